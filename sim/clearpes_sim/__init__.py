@@ -1,0 +1,1 @@
+"""Stands in for the patient and for the board."""

@@ -1,0 +1,1 @@
+"""The commands. Nothing in this package is a public Python interface."""
