@@ -2,19 +2,24 @@
 
 from clearpes.errors import ClearpesError, ClearpesWarning, DeviceError, InputError
 from clearpes.flags import Flag, describe_flags
+from clearpes.formats import read
 from clearpes.methods import METHODS, clean
+from clearpes.recording import Channel, Recording
 from clearpes.result import Cleaned
 from clearpes_firmware import __version__
 
 __all__ = [
     "METHODS",
+    "Channel",
     "Cleaned",
     "ClearpesError",
     "ClearpesWarning",
     "DeviceError",
     "Flag",
     "InputError",
+    "Recording",
     "__version__",
     "clean",
     "describe_flags",
+    "read",
 ]

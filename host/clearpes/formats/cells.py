@@ -1,0 +1,91 @@
+"""One cell of a text table: a number however it is spelt, a time of day, or nothing."""
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from clearpes.formats.units import known_unit
+
+CLOCK = "clock"
+"""The unit of a cell that held a time of day. Its value is in seconds."""
+
+_MISSING = frozenset(
+    ("", "-", "--", "---", "–", "—", ".", "*", "?", "na", "n/a", "#n/a", "#nv", "nan", "null", "none")  # noqa: RUF001
+)
+_NUMBER = re.compile(r"([+-]?)\s*([.,]?\d(?:[\d.,' ]*\d)?\.?)([eE][+-]?\d+)?\s*(\D.*)?")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_DECIMAL = re.compile(r"[+-]?[\d.,' ]*([.,])\d+(?:[eE][+-]?\d+)?(?:\s*[^\d.,:/-].*)?")
+_CLOCK = re.compile(
+    r"(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})[T ]\s*)?"
+    r"(?:(?P<h>\d{1,3}):)?(?P<m>\d{1,2}):(?P<s>\d\d)(?:[.,:](?P<fraction>\d+))?"
+    r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?",
+    re.IGNORECASE,
+)
+# Typographic minus, no-break spaces and the Swiss apostrophe.
+_PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"})
+
+
+class Cell(NamedTuple):
+    value: float
+    """NaN for a cell that is empty or says that its value is missing."""
+    unit: str = ""
+
+
+def parse_cell(text: str, decimal_mark: str | None = None) -> Cell | None:
+    """None for words. `decimal_mark` settles only cells like `1,234`, whose mark could be either kind."""
+    text = text.translate(_PLAIN).strip().removeprefix("'")
+    if text.lower() in _MISSING:
+        return Cell(math.nan)
+    if ":" in text:
+        return _parse_clock(text)
+    number = _NUMBER.fullmatch(text)
+    if number is None:
+        return None
+    sign, digits, exponent, suffix = number.groups("")
+    unit = known_unit(suffix) if suffix not in ("", "%") else suffix
+    if unit is None:
+        return None
+    grouped = _GROUPED.fullmatch(digits)
+    if grouped and not (_AMBIGUOUS.fullmatch(digits) and decimal_mark in (None, grouped[1])):
+        digits = digits.replace(grouped[1], "")
+    try:
+        return Cell(float(sign + digits.replace(",", ".") + exponent), unit)
+    except ValueError:
+        return None
+
+
+def is_value(text: str) -> bool:
+    cell = parse_cell(text)
+    return cell is not None and not math.isnan(cell.value)
+
+
+def decimal_mark_of(cells: Iterable[str]) -> str | None:
+    """The mark of those cells that can be read in only one way. None if there is no such cell."""
+    marks = []
+    for text in cells:
+        text = text.translate(_PLAIN).strip()
+        decimal = _DECIMAL.fullmatch(text)
+        if decimal and text.count(decimal[1]) == 1 and not _AMBIGUOUS.fullmatch(text):
+            marks.append(decimal[1])
+    return max(".,", key=marks.count) if marks else None
+
+
+def _parse_clock(text: str) -> Cell | None:
+    clock = _CLOCK.fullmatch(text)
+    if clock is None:
+        return None
+    if clock["date"]:
+        # Only an ISO date is used: 01/02/2024 has two readings, and midnight shows without it.
+        try:
+            moment = datetime.fromisoformat(text)
+            return Cell(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), CLOCK)
+        except ValueError:
+            pass
+    hours = int(clock["h"] or 0)
+    if clock["half"]:
+        hours = hours % 12 + (12 if clock["half"].upper() == "PM" else 0)
+    seconds = float(f"{clock['s']}.{clock['fraction'] or 0}")
+    return Cell(3600 * hours + 60 * int(clock["m"]) + seconds, CLOCK)

@@ -1,0 +1,29 @@
+"""The signal export of FluxView, the FluxMed monitor's software: five title lines, then a table."""
+
+from dataclasses import replace
+
+from clearpes.formats.sampling import to_channels
+from clearpes.formats.source import Source
+from clearpes.formats.table import read_table
+
+from clearpes.recording import Channel
+
+NAME = "fluxmed"
+
+_TITLE_LINES = 10
+# Only some versions write a row of units.
+_UNITS = {"time": "s", "flow": "L/min", "volume": "mL"} | dict.fromkeys(
+    ("paw", "pes", "ptpulm", "pga", "ptdiaf"), "cmH2O"
+)
+
+
+def matches(source: Source) -> bool:
+    return any("fluxview" in line.lower() for line in source.first_lines[:_TITLE_LINES])
+
+
+def load(source: Source) -> list[Channel]:
+    table = read_table(source)
+    columns = [
+        replace(column, unit=column.unit or _UNITS.get(column.name.lower(), "")) for column in table.columns
+    ]
+    return to_channels(source, replace(table, columns=columns))

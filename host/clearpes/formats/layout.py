@@ -1,0 +1,158 @@
+"""Finding, from its first lines, how a text table is laid out."""
+
+import csv
+import re
+import statistics
+from dataclasses import dataclass
+
+from clearpes.formats.cells import decimal_mark_of, is_value, parse_cell
+from clearpes.formats.labels import is_time, role_of, split_label
+from clearpes.formats.source import Source
+from clearpes.formats.units import known_unit, tidy_unit
+
+SPACES = " "
+"""The separator of a table whose columns are parted by any run of white space."""
+
+_LINES_SAMPLED = 400
+_TAIL_LINES = 40
+_QUOTED = re.compile(r'"[^"]*"')
+_SPACED_CELL = re.compile(r'(?:"[^"]*"|\S+)(?:\s+[(\[][^)\]]*[)\]])?')
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    title: list[str]
+    """The lines above the labels."""
+    names: list[str]
+    """One for each column; empty where it has none."""
+    units: list[str]
+    decimal_marks: list[str | None]
+    first_data_line: int
+    """Counted from 0."""
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    if separator == SPACES:
+        return [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
+    if '"' in line:
+        try:
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            pass  # a cell past the csv module's limit is no number, however it is split
+    return line.split(separator)
+
+
+def find_layout(source: Source) -> Layout:
+    lines = source.first_lines[:_LINES_SAMPLED]
+    separator = _find_separator(lines)
+    rows = [_trim(split_line(line, separator)) for line in lines]
+    first = _find_first_data_row(rows)
+    if first is None:
+        raise source.error("found no table of numbers; export the signals as columns, one row a sample")
+    data = [row for row in rows[first:] if _is_data(row)]
+    width = statistics.mode(map(len, data))
+    start, labels, units = _find_labels(rows[:first], width)
+    if separator == "," and len(labels) == 1 and max(map(len, data)) == 2:
+        # One label over "1,5" is one column with a decimal comma.
+        separator, data, width = "\t", [[",".join(row)] for row in data], 1
+    if not labels:
+        labels = [""] * max(map(len, data))
+    elif len(labels) < len(split_line(lines[start], separator)) and len(labels) < width:
+        labels += [""] * (width - len(labels))  # the last columns have a place in the header, but no name
+
+    named = [split_label(label) for label in labels]
+    units += [""] * (len(labels) - len(units))
+    file_mark = decimal_mark_of(cell for row in data for cell in row)
+    return Layout(
+        separator=separator,
+        title=lines[:start],
+        names=[name for name, _ in named],
+        units=[tidy_unit(below) or beside for (_, beside), below in zip(named, units, strict=False)],
+        decimal_marks=[
+            decimal_mark_of(row[column] for row in data if column < len(row)) or file_mark
+            for column in range(len(labels))
+        ],
+        first_data_line=first,
+    )
+
+
+def _trim(row: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _find_separator(lines: list[str]) -> str:
+    tail = [line for line in lines if any(map(str.isdigit, line))][-_TAIL_LINES:]
+    bare = [_QUOTED.sub("", line) for line in tail]
+    present = [mark for mark in "\t;|," if 2 * sum(mark in line for line in bare) > len(bare)]
+    if present and present[0] != ",":
+        return present[0]
+
+    def share_of_values(separator: str) -> float:
+        cells = [cell for line in tail for cell in split_line(line, separator) if cell.strip()]
+        return sum(map(is_value, cells)) / max(len(cells), 1)
+
+    # A comma may be a decimal mark, and a space may be inside a cell: take what reads best.
+    return max([*present, "\t", SPACES], key=share_of_values)
+
+
+def _is_data(row: list[str]) -> bool:
+    return any(map(is_value, row)) and not row[0].startswith("#")
+
+
+def _find_first_data_row(rows: list[list[str]]) -> int | None:
+    """The first row with no words in a column of numbers. `Rate,200` in a title has one, so it is passed."""
+    tail = [row for row in rows if _is_data(row)][-_TAIL_LINES:]
+    if not tail:
+        return None
+    numeric = [
+        column
+        for column in range(max(map(len, tail)))
+        if 2 * sum(column < len(row) and is_value(row[column]) for row in tail) >= len(tail)
+    ]
+
+    def fits(row: list[str]) -> bool:
+        return _is_data(row) and all(parse_cell(row[column]) for column in numeric if column < len(row))
+
+    # Labels that are recognised settle it, even if a title line above them is a bare number.
+    labelled = next((index for index, row in enumerate(rows) if _names_signals(row)), -1)
+    return next((index for index in range(labelled + 1, len(rows)) if fits(rows[index])), None)
+
+
+def _recognised(row: list[str]) -> int:
+    names = [split_label(cell)[0] for cell in row]
+    return sum(bool(role_of(name)) or is_time(name) for name in names)
+
+
+def _names_signals(row: list[str]) -> bool:
+    return not any(map(is_value, row)) and _recognised(row) >= 2
+
+
+def _is_units(row: list[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    known = sum(bool(known_unit(cell)) or cell[0] in "([" for cell in cells)
+    return known > 0 and not any(role_of(cell) for cell in cells) and 3 * known >= len(cells)
+
+
+def _find_labels(rows: list[list[str]], width: int) -> tuple[int, list[str], list[str]]:
+    """Among the rows above the data: the labels' line, the labels, and the row of units if there is one."""
+    filled = [index for index, row in enumerate(rows) if row]
+    if not filled:
+        return len(rows), [], []
+    # Comments may lie between the labels and the data, so the last row isn't always the one.
+    wide = [index for index in filled if len(rows[index]) >= width]
+    named = [index for index in wide if not _is_units(rows[index])]
+    if named:
+        at = max(named, key=lambda index: (_recognised(rows[index]) > 0, index))
+    else:
+        at = next((index for index in reversed(filled) if _recognised(rows[index])), filled[-1])
+        if len(rows[at]) < width and not _recognised(rows[at]):
+            return len(rows), [], []
+    units = next((rows[index] for index in filled if index > at and _is_units(rows[index])), [])
+    labels = [rows[at][0].lstrip("#% "), *rows[at][1:]]
+    if not labels[0] and rows[at][0] and len(labels) > width:
+        labels.pop(0)  # numpy's "# time pes"
+    return at, labels, list(units)

@@ -1,0 +1,142 @@
+"""From a table's rows to evenly sampled channels. The rate is the user's or the file's, and never a guess."""
+
+import math
+import re
+
+import numpy as np
+
+from clearpes.errors import InputError
+from clearpes.formats.cells import CLOCK, parse_cell
+from clearpes.formats.labels import is_time
+from clearpes.formats.source import Source
+from clearpes.formats.table import Column, Table
+from clearpes.formats.timebase import Timebase, fit_timebase, unwrap_clock
+from clearpes.formats.units import SECONDS_PER, known_unit
+from clearpes.recording import Channel
+
+_RATE_IN_TITLE = re.compile(
+    r"\b(?:sampl\w+[ _](?:rate|freq\w*)|fs)\b(?:\W*(hz)\b)?[^\w-]*(\d+(?:[.,]\d+)?)\W*(k?hz\b)?",
+    re.IGNORECASE,
+)
+_RATES_AGREE = 0.01
+_LIKELY_RATES_HZ = (20, 4000)
+# Gaps are filled with NaN, so one wrong time could otherwise ask for any amount of memory.
+_MOST_FILLED_SAMPLES = 5_000_000
+
+
+def to_channels(source: Source, table: Table, fs: float | None = None) -> list[Channel]:
+    """Every column but the time. `fs` is a rate that the format knows from elsewhere."""
+    times = [column for column in table.columns if column.unit == CLOCK or is_time(column.name)]
+    signals = [column for column in table.columns if column not in times]
+    if not signals:
+        raise source.error("found no column of samples; export the signals as columns, one row a sample")
+    # Elapsed time has more digits than a clock beside it.
+    time = min(times, key=lambda column: (column.unit not in SECONDS_PER, column.unit != CLOCK), default=None)
+    rows = _rows_with_samples(source, table, time)
+    timebase = _find_timebase(source, table, time, rows, source.fs or fs or _rate_in_title(table.title))
+    return [
+        Channel(column.name, column.unit, timebase.fs, timebase.place(column.values[rows]))
+        for column in signals
+    ]
+
+
+def _rate_in_title(title: list[str]) -> float | None:
+    for line in title:
+        stated = _RATE_IN_TITLE.search(line)
+        if stated and (stated[1] or stated[3]) and (cell := parse_cell(stated[2], _mark_of_rate(stated))):
+            return cell.value * (1000 if (stated[3] or "").lower() == "khz" else 1) or None
+    return None
+
+
+def _mark_of_rate(stated: re.Match[str]) -> str | None:
+    """`1,000 Hz` is a thousand, since nobody samples breathing at 1 Hz; `256.000 Hz` and `1.000 kHz` are not."""
+    thousands = re.fullmatch(r"\d([.,])000", stated[2]) and (stated[3] or "").lower() != "khz"
+    return ("," if "." in stated[2] else ".") if thousands else None
+
+
+def _rows_with_samples(source: Source, table: Table, time: Column | None) -> slice | np.ndarray:
+    """A slice where it can be, so that a long recording isn't copied."""
+    keep = np.zeros(len(table.columns[0].values), bool)
+    for column in table.columns:
+        keep |= ~np.isnan(column.values)
+    timed = np.flatnonzero(keep if time is None else ~np.isnan(time.values))
+    first, stop = int(timed[0]), int(timed[-1]) + 1
+    if outside := np.count_nonzero(keep[:first]) + np.count_nonzero(keep[stop:]):
+        source.announce(f"left out {outside} row(s) with no time at the start or the end")
+    keep[:first] = keep[stop:] = False
+    empty = stop - first - np.count_nonzero(keep)
+    if not empty:
+        return slice(first, stop)
+    double_spaced = not (keep[1:] & keep[:-1]).any()
+    if time is None and not double_spaced:
+        source.announce(f"took {empty} empty row(s) as missing samples, since there is no time column")
+        return slice(first, stop)
+    return keep
+
+
+def _find_timebase(
+    source: Source, table: Table, time: Column | None, rows: slice | np.ndarray, fs: float | None
+) -> Timebase:
+    count = len(table.columns[0].values[rows])
+    if time is None:
+        if fs is None:
+            raise source.error("found no time column and no sampling rate; give the rate with --fs HZ")
+        return Timebase(fs, count)
+    try:
+        timebase = _read_times(source, table, time, rows, fs)
+    except InputError:
+        if source.fs is None:
+            raise
+        source.announce(f"its times can't be used, so its rows are taken as evenly spaced at {fs:g} Hz")
+        return Timebase(source.fs, count)
+    if fs is not None and not math.isclose(timebase.fs, fs, rel_tol=_RATES_AGREE):
+        if source.fs is None:
+            raise source.error(
+                f"its header says {fs:g} Hz, but its times give {timebase.fs:g} Hz; choose with --fs HZ"
+            )
+        source.announce(f"using {fs:g} Hz as asked, though its times give {timebase.fs:g} Hz")
+        return Timebase(fs, count)
+    if timebase.uneven_s is not None:
+        source.announce(f"its times are uneven, so it was interpolated to {timebase.fs:g} Hz")
+        return timebase
+    if lost := timebase.samples - count:
+        source.announce(f"its times skip {lost} sample(s), which stay a gap")
+    return Timebase(fs or timebase.fs, timebase.samples, timebase.slots)
+
+
+def _read_times(
+    source: Source, table: Table, time: Column, rows: slice | np.ndarray, fs: float | None
+) -> Timebase:
+    def line_of(row: np.intp) -> int:
+        return table.first_line + int(np.arange(len(time.values))[rows][row])
+
+    unit = "s" if time.unit == CLOCK else time.unit or known_unit(time.name)
+    if unit and unit not in SECONDS_PER:
+        raise source.error(f"its time is in {unit!r}, not in {', '.join(SECONDS_PER)}; give --fs HZ")
+    times_s = time.values[rows] * SECONDS_PER[unit or "s"]
+    if (missing := np.isnan(times_s)).any():
+        times_s[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), times_s[~missing])
+    if time.unit == CLOCK:
+        times_s = unwrap_clock(times_s)
+    if (falls := np.diff(times_s) < 0).any():
+        raise source.error(
+            f"time goes backwards on line {line_of(falls.argmax() + 1)}; sort or split the file there, "
+            "or give --fs HZ to take the rows as they come"
+        )
+    if times_s[-1] == times_s[0]:
+        raise source.error("its time never advances, so the rate is unknown; give it with --fs HZ")
+
+    timebase = fit_timebase(times_s)
+    if timebase.samples > 2 * len(times_s) + _MOST_FILLED_SAMPLES:
+        steps_s = np.diff(times_s)
+        raise source.error(
+            f"time jumps by {steps_s.max():g} s on line {line_of(steps_s.argmax() + 1)}; split the file there"
+        )
+    if not unit and fs is None:
+        if not _LIKELY_RATES_HZ[0] <= timebase.fs <= _LIKELY_RATES_HZ[1]:
+            raise source.error(
+                f"{time.name!r} has no unit, and in seconds would mean {timebase.fs:g} Hz; "
+                f"label it like '{time.name} (ms)', or give --fs HZ"
+            )
+        source.announce(f"{time.name!r} has no unit; assumed seconds, which gives {timebase.fs:g} Hz")
+    return timebase

@@ -1,0 +1,172 @@
+"""Reading a text table's numbers, a block of lines at a time, so that memory goes to numbers and not text."""
+
+import math
+import re
+import warnings
+from array import array
+from dataclasses import dataclass, field
+from itertools import islice, zip_longest
+
+import numpy as np
+
+from clearpes.formats.cells import CLOCK, is_value, parse_cell
+from clearpes.formats.layout import SPACES, Layout, find_layout, split_line
+from clearpes.formats.source import Source
+from clearpes.result import Signal
+
+_BLOCK_CHARACTERS = 1 << 20
+_LAST_ROWS_COMPARED = 20
+_SHOWN_CHARACTERS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str
+    """Empty where the file gives none, as is `unit`."""
+    unit: str
+    values: Signal
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns that hold numbers. Every line below the header is a row, with NaN where it has no number."""
+
+    title: list[str]
+    columns: list[Column]
+    first_line: int
+    """The line of row 0, counted from 1 as an editor does."""
+
+
+@dataclass
+class _GrowingColumn:
+    name: str
+    decimal_mark: str | None
+    unit: str
+    numbers: "array[float]" = field(default_factory=lambda: array("d"))
+    words: int = 0
+    first_words: tuple[int, str] = (0, "")
+    """The line and the text of the first cell that wasn't a number."""
+
+
+def read_table(source: Source) -> Table:
+    layout = find_layout(source)
+    columns = [
+        _GrowingColumn(*column)
+        for column in zip(layout.names, layout.decimal_marks, layout.units, strict=True)
+    ]
+    line_number = layout.first_data_line + 1
+    previous: list[str] = []
+    with source.open_text() as file:
+        for _ in islice(file, layout.first_data_line):
+            pass
+        while lines := file.readlines(_BLOCK_CHARACTERS):
+            if not lines[-1].endswith("\n"):
+                lines[-1] = lines[-1].rstrip("\0\x1a")
+                if _is_cut_off(lines[-1], (previous + lines[:-1])[-_LAST_ROWS_COMPARED:], layout.separator):
+                    lines.pop()
+                    source.announce(f"line {line_number + len(lines)} is cut off, and was left out")
+            if lines and not _add_plain_block(lines, layout, columns):
+                _add_any_block(source, lines, line_number, layout, columns)
+            line_number += len(lines)
+            previous = lines[-_LAST_ROWS_COMPARED:]
+    finished = [column for growing in columns if (column := _finish(source, growing))]
+    return Table(layout.title, finished, layout.first_data_line + 1)
+
+
+def _is_cut_off(line: str, before: list[str], separator: str) -> bool:
+    """Whether a last line with no line end is short of cells, or of the digits that the rows before it have."""
+
+    def extent(text: str) -> tuple[int, int]:
+        cells = split_line(text.rstrip().rstrip(separator), separator) or [""]
+        return len(cells), len(re.sub(r"^[^.,]*", "", cells[-1].strip()))
+
+    extents = [extent(text) for text in before if text.strip()]
+    if not extents or not any(map(str.isdigit, line)):
+        return False
+    cells, decimals = extent(line)
+    return cells < min(extents)[0] or (len(set(extents)) == 1 and (cells, decimals) < extents[0])
+
+
+def _add_plain_block(lines: list[str], layout: Layout, columns: list[_GrowingColumn]) -> bool:
+    """The fast way, in numpy's C parser. It adds nothing and returns False unless every cell is plain."""
+    text = "".join(lines)
+    if "," in layout.decimal_marks:
+        if "." in text or "." in layout.decimal_marks or layout.separator == ",":
+            return False
+        text = text.replace(",", ".")
+    if layout.separator != SPACES:
+        text = text.replace(layout.separator + "\n", "\n")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of a block with only empty lines
+            delimiter = None if layout.separator == SPACES else layout.separator
+            block = np.loadtxt(text.split("\n"), delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return False
+    if block.shape != (len(lines), len(columns)):
+        return False
+    for column, values in zip(columns, block.T, strict=True):
+        column.numbers.frombytes(values.tobytes())
+    return True
+
+
+def _add_any_block(
+    source: Source, lines: list[str], first_line: int, layout: Layout, columns: list[_GrowingColumn]
+) -> None:
+    rows = [
+        []
+        if line.startswith("#") and not line.startswith("#N")
+        else split_line(line.rstrip("\n"), layout.separator)
+        for line in lines
+    ]
+    for line_number, row in enumerate(rows, first_line):
+        if len(row) > len(columns) and any(map(is_value, row[len(columns) :])):
+            raise source.error(
+                f"line {line_number} has {len(row)} cells, but there are {len(columns)} labels; give each "
+                "column a label, and if commas are decimal marks, part the columns with semicolons or tabs"
+            )
+    by_column = zip_longest(*rows, fillvalue="")
+    for column in columns:
+        cells = next(by_column, ("",) * len(rows))
+        column.numbers.extend(_parse_column(source, cells, first_line, column))
+
+
+def _parse_column(
+    source: Source, cells: tuple[str, ...], first_line: int, column: _GrowingColumn
+) -> list[float]:
+    try:
+        if column.decimal_mark != ",":
+            return [float(cell or "nan") for cell in cells]
+        if not any("." in cell for cell in cells):
+            return [float(cell.replace(",", ".") or "nan") for cell in cells]
+    except ValueError:
+        pass
+    parsed = {text: parse_cell(text, column.decimal_mark) for text in set(cells)}
+    numbers = []
+    for line_number, text in enumerate(cells, first_line):
+        cell = parsed[text]
+        if cell is None:
+            if not column.words:
+                column.first_words = line_number, text.strip()[:_SHOWN_CHARACTERS]
+            column.words += 1
+        elif cell.unit and cell.unit != column.unit:
+            if column.unit and cell.unit != CLOCK:
+                raise source.error(
+                    f"line {line_number} has {text.strip()!r} in a column of {column.unit}; "
+                    "use one unit in each column"
+                )
+            column.unit = cell.unit
+        numbers.append(math.nan if cell is None else cell.value)
+    return numbers
+
+
+def _finish(source: Source, column: _GrowingColumn) -> Column | None:
+    """None for a column of notes, or of nothing."""
+    values = np.frombuffer(column.numbers)
+    values[np.isinf(values)] = np.nan
+    if np.count_nonzero(~np.isnan(values)) <= column.words:
+        return None
+    if column.words:
+        line_number, text = column.first_words
+        others = f", like {column.words - 1} more in its column" if column.words > 1 else ""
+        source.announce(f"{text!r} on line {line_number} is not a number, and was left out{others}")
+    return Column(column.name, column.unit, values)

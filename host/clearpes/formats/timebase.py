@@ -1,0 +1,87 @@
+"""From a column of times, rounded or with rows missing, to a rate and an even grid."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clearpes.result import Signal
+
+_JUMP_STEPS = 1.5  # a step this many times the usual one has lost rows in it
+_MOST_FITTED = 200_000
+_HALF_DAY_S = 43_200
+
+
+@dataclass(frozen=True, eq=False)
+class Timebase:
+    fs: float
+    samples: int
+    slots: NDArray[np.int64] | None = None
+    """Where rows are missing: each row's place on the grid."""
+    uneven_s: Signal | None = None
+    """Where the rows keep to no grid: each row's time from the first."""
+    longest_step_s: float = math.inf
+    """Uneven rows further apart than this have a gap between them."""
+
+    def place(self, values: Signal) -> Signal:
+        """A column on the even grid, with NaN where the file has no row."""
+        if self.uneven_s is not None:
+            grid_s = np.arange(self.samples) / self.fs
+            placed: Signal = np.interp(grid_s, self.uneven_s, values)
+            for row in np.flatnonzero(np.diff(self.uneven_s) > self.longest_step_s):
+                start = np.searchsorted(grid_s, self.uneven_s[row], "right")
+                placed[start : np.searchsorted(grid_s, self.uneven_s[row + 1])] = np.nan
+            return placed
+        if self.slots is None:
+            return values
+        placed = np.full(self.samples, np.nan)
+        placed[self.slots] = values
+        return placed
+
+
+def unwrap_clock(times_s: Signal) -> Signal:
+    """Times of day that run on past midnight, or past the hour where a spreadsheet showed only mm:ss."""
+    period_s = 3600 if times_s.max() < 3600 else 2 * _HALF_DAY_S
+    wraps = np.diff(times_s, prepend=times_s[0]) < -0.9 * period_s
+    return np.asarray(times_s + period_s * np.cumsum(wraps))
+
+
+def fit_timebase(times_s: Signal) -> Timebase:
+    """`times_s` never falls, and rises at least once."""
+    times_s = times_s - times_s[0]
+    steps_s = np.diff(times_s)
+    usual_s = _usual_step(steps_s)
+    jumps = steps_s > _JUMP_STEPS * usual_s
+    slots = np.arange(len(times_s))
+    if jumps.any():
+        step_s = steps_s[~jumps].mean()
+        lost = np.where(jumps, np.rint(np.minimum(steps_s / step_s, 1e12)) - 1, 0)
+        slots[1:] += np.cumsum(lost.astype(np.int64))
+
+    # A straight line through all the times, since each alone may have few digits.
+    stride = 1 + len(slots) // _MOST_FITTED
+    step_s, offset_s = np.polyfit(slots[::stride], times_s[::stride], 1)
+    scatter_s = float(np.abs(times_s - (offset_s + step_s * slots)).max())
+    if scatter_s <= usual_s:
+        fs = _roundest(1 / step_s, scatter_s / times_s[-1])
+        return Timebase(fs, int(slots[-1]) + 1, slots if jumps.any() else None)
+
+    fs = float(f"{1 / steps_s[~jumps].mean():.3g}")
+    return Timebase(fs, int(times_s[-1] * fs) + 1, uneven_s=times_s, longest_step_s=3 * usual_s)
+
+
+def _usual_step(steps_s: Signal) -> float:
+    usual_s = float(np.quantile(steps_s[steps_s > 0], 0.9, method="lower"))
+    # Times with a fixed count of digits grow coarser as they grow: they repeat, and then catch up at once.
+    catching_up = steps_s[1:][(steps_s[:-1] == 0) & (steps_s[1:] > 0)]
+    return max(usual_s, float(np.median(catching_up[-9:]))) if len(catching_up) > 2 else usual_s
+
+
+def _roundest(fs: float, tolerance: float) -> float:
+    """The rate with the fewest digits that the times allow: 512, not 511.9998."""
+    for digits in range(1, 10):
+        rounded = float(f"{fs:.{digits}g}")
+        if abs(rounded - fs) <= fs * max(tolerance, 1e-9):
+            break
+    return rounded

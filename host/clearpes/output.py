@@ -1,0 +1,95 @@
+"""Writing files so that a failure leaves nothing half-written."""
+
+import contextlib
+import csv
+import os
+import secrets
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clearpes.errors import InputError
+from clearpes.result import Cleaned, Signal
+
+_ROWS_PER_BLOCK = 20_000
+_VALUE_FORMAT = "%.4f"
+_TIME_FORMAT = "%.6f"  # a microsecond is 0.4% of a step at 4 kHz, so the rate can be read back
+
+
+def check_output(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]] = ()) -> None:
+    """Refuse, before any work is done, a path that is a folder, has no folder, or is one of the inputs."""
+    path = Path(path)
+    if os.path.isdir(path):
+        raise InputError(f"cannot write {path}: it is a folder; give a file name")
+    if not os.path.isdir(path.parent):
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}; create it first")
+    if os.path.exists(path) and any(os.path.exists(source) and path.samefile(source) for source in inputs):
+        raise InputError(f"{path} is an input, and would be overwritten; choose another output")
+
+
+@contextlib.contextmanager
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a scratch path, with the same suffix, that replaces `path` once the block has succeeded."""
+    check_output(path)
+    path = Path(path)
+    try:
+        if path.exists() and not path.is_file():
+            yield path  # a pipe or a device such as /dev/null must not be replaced by a file
+            return
+        target = path.resolve()
+        scratch = target.with_name(f".clearpes-{secrets.token_hex(4)}{path.suffix}")
+        try:
+            yield scratch
+            with scratch.open("r+b") as written:
+                os.fsync(written.fileno())
+            if target.exists():
+                scratch.chmod(target.stat().st_mode)  # patient data that was private stays private
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}; choose another output") from error
+
+
+def write_csv(path: str | os.PathLike[str], fs: float, columns: Mapping[str, NDArray[Any] | None]) -> None:
+    """Write `time_s`, counted from 0, and each column that isn't None. NaN becomes an empty cell."""
+    present = {name: values for name, values in columns.items() if values is not None}
+    lengths = {len(values) for values in present.values()}
+    if len(lengths) != 1:
+        raise ValueError(f"the columns must have one length, not {sorted(lengths)}")
+    rows = lengths.pop()
+    formats = [_VALUE_FORMAT if values.dtype.kind == "f" else "%d" for values in present.values()]
+    row_format = ",".join([_TIME_FORMAT, *formats]) + "\n"
+    with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerow(["time_s", *present])
+        for start in range(0, rows, _ROWS_PER_BLOCK):
+            stop = min(start + _ROWS_PER_BLOCK, rows)
+            block = np.column_stack(
+                [np.arange(start, stop) / fs, *(values[start:stop] for values in present.values())]
+            )
+            text = (row_format * len(block)) % tuple(block.ravel().tolist())
+            file.write(text.replace("nan", ""))
+
+
+def write_cleaned(
+    path: str | os.PathLike[str],
+    raw: Signal,
+    cleaned: Cleaned,
+    paw: Signal | None = None,
+    flow: Signal | None = None,
+) -> None:
+    """Write the CSV of `clearpes clean`. Scripts rely on the order of its first six columns."""
+    columns: dict[str, NDArray[Any] | None] = {
+        "pes_raw_cmh2o": raw,
+        "pes_cmh2o": cleaned.pes,
+        "cgo_cmh2o": cleaned.cgo,
+        "heart_rate_bpm": cleaned.heart_rate,
+        "flags": cleaned.flags,
+        "pes_live_cmh2o": cleaned.live,
+        "paw_cmh2o": paw,
+        "flow_l_s": flow,
+    }
+    write_csv(path, cleaned.fs, columns)

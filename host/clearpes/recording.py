@@ -1,0 +1,63 @@
+"""What `clearpes.read` returns."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from clearpes.errors import InputError
+from clearpes.result import Signal
+
+Role = Literal["pes", "paw", "flow", "true_pes"]
+
+_MOST_CHANNELS_LISTED = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One signal as its file has it: in the file's unit, at its own rate, with NaN in a gap."""
+
+    name: str
+    unit: str
+    """Empty where the file gives none."""
+    fs: float
+    values: Signal
+    role: Role | None = None
+    """The attribute of the `Recording` that this channel feeds, if any."""
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A file's signals. `pes`, `paw`, `flow` and `true_pes` each hold `samples` values at `fs`, or are None."""
+
+    path: Path
+    format: str
+    fs: float
+    samples: int
+    channels: tuple[Channel, ...]
+    pes: Signal | None = None
+    """Esophageal pressure in cmH2O."""
+    paw: Signal | None = None
+    """Airway pressure in cmH2O."""
+    flow: Signal | None = None
+    """L/s, with the file's sign: every known export has inspiration positive."""
+    true_pes: Signal | None = None
+    """Pes with no heart and no noise, in cmH2O. Only a simulation has it."""
+
+    def require_pes(self) -> Signal:
+        """`pes`, or an InputError that lists the channels and says how to choose one."""
+        if self.pes is None:
+            raise InputError(
+                f"{self.path} has no Pes channel that can be used; choose one with --channel NAME "
+                f"(and --unit, if it needs one) from: {list_channels(self.channels)}"
+            )
+        return self.pes
+
+
+def list_channels(channels: tuple[Channel, ...] | list[Channel]) -> str:
+    """The channels on one line, numbered as --channel counts them."""
+    listed = [
+        f"{number} {channel.name}" + (f" ({channel.unit})" if channel.unit else "")
+        for number, channel in enumerate(channels[:_MOST_CHANNELS_LISTED], 1)
+    ]
+    unlisted = len(channels) - len(listed)
+    return ", ".join(listed) + (f" and {unlisted} more" if unlisted else "")
