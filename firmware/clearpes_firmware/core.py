@@ -20,8 +20,28 @@ if sys.implementation.name == "micropython":
         )
     BUILD = "viper"
 else:
-    from clearpes_firmware.dsp.pipeline import Core
+    import warnings
+    from importlib import import_module
 
-    BUILD = "python"
+    from clearpes_firmware.dsp import pipeline
+
+    class _SlowCore(pipeline.Core):
+        """The plain build, which warns when it is used rather than when it is imported."""
+
+        def __init__(self) -> None:
+            warnings.warn(_SLOW, RuntimeWarning, stacklevel=2)
+            super().__init__()
+
+    try:
+        # The extension refuses to load if it was made from other source than is here now.
+        Core = import_module("clearpes_firmware._compiled").pipeline.Core  # type: ignore[misc]
+        BUILD = "cython"
+    except ImportError as error:
+        Core = _SlowCore  # type: ignore[misc]
+        BUILD = "python"
+        _SLOW = (
+            f"the compiled core can't be used ({error}), so cleaning will be slow: "
+            "run `make core` in a checkout, or install clearpes again with a C compiler present"
+        )
 
 __all__ = ["BUILD", "Core"]

@@ -1,10 +1,8 @@
 """Stand-ins that let viper source run as plain Python. Never imported on MicroPython."""
 
 from array import array
-from collections.abc import Callable
-from typing import TypeAlias, TypeVar
-
-_Function = TypeVar("_Function", bound=Callable[..., int])
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, TypeAlias
 
 ptr32: TypeAlias = "array[int]"
 ptr8: TypeAlias = bytearray
@@ -14,7 +12,7 @@ def const(value: int) -> int:
     return value
 
 
-class micropython:  # noqa: N801
-    @staticmethod
-    def viper(function: _Function) -> _Function:
-        return function
+if TYPE_CHECKING:
+    import micropython as micropython  # so that mypy sees one meaning for the name
+else:
+    micropython = SimpleNamespace(viper=lambda function: function)

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+BUILD_CORE := $(BIN)/python setup.py --quiet build_ext --inplace
+# The extension refuses to load unless it was built from today's source.
+CORE_IS_CURRENT := $(BIN)/python -c "import clearpes_firmware._compiled"
+
+.PHONY: demo test lint core setup
+
+demo: setup
+	mkdir -p out
+	$(BIN)/clearpes replay --plot out/demo.png
+
+# A file stays on one worker, so that what its tests compile is compiled once.
+test: setup
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	mkdir -p build
+	for file in $$(find firmware -name '*.py'); do \
+		$(BIN)/mpy-cross -march=armv6m -o build/lint.mpy $$file || exit 1; \
+	done
+
+core: $(INSTALLED)
+	$(BUILD_CORE)
+	@$(CORE_IS_CURRENT)
+
+setup: $(INSTALLED)
+	@$(CORE_IS_CURRENT) 2>/dev/null || $(BUILD_CORE)
+
+$(INSTALLED): pyproject.toml setup.py $(wildcard tools/clearpes_tools/compiler/*.*)
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@

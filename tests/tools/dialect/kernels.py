@@ -1,0 +1,56 @@
+from clearpes_firmware.viper import const, micropython, ptr32
+
+_GAIN = const(3)
+OFFSET = const(-7 * _GAIN)
+
+
+@micropython.viper
+def arithmetic(out: ptr32, a: int, b: int) -> int:
+    out[0] = a // b
+    out[1] = a % b
+    out[2] = a >> 3
+    out[3] = (a << 4) * _GAIN + OFFSET
+    out[4] = (~a & b) ^ (-a | 5)
+    out[5] = int(-9 < a <= b) + int(a != b)
+    out[6] = a
+    out[6] >>= 1
+    out[6] //= b
+    out[7] = (a and b) + (a or b)
+    return a if a < b else -1
+
+
+@micropython.viper
+def loops(values: ptr32, count: int) -> int:
+    long = 0  # a word of C's
+    for i in range(count - 1, -1, -2):
+        count = 0  # the limits were fixed on entry
+        if values[i] < 0:
+            continue
+        elif values[i] > 90:
+            break
+        long += values[i]
+    while long > 10:
+        long -= 7
+    return long
+
+
+@micropython.viper
+def risky(which: int, a: int, b: int) -> int:
+    if which == 0:
+        return a + b
+    if which == 1:
+        return a - b
+    if which == 2:
+        return a * 65536 >> 16
+    if which == 3:
+        return a << b
+    if which == 4:
+        return a >> b
+    if which == 5:
+        return a // b
+    return -a
+
+
+@micropython.viper
+def peek(values: ptr32, index: int) -> int:
+    return values[index]

@@ -1,0 +1,110 @@
+# The head of every generated module. `place` is a file and line of the Python source.
+
+from cpython.memoryview cimport PyMemoryView_GET_BUFFER
+from libc.limits cimport INT_MAX, INT_MIN
+cimport cython
+
+from importlib import import_module
+from types import SimpleNamespace
+
+from clearpes_firmware.fingerprint import fingerprint
+
+ctypedef struct Buffer:
+    int* data
+    int size
+
+
+cdef Buffer borrow(object values, list views) except *:
+    """Point at an array's memory, which can't move or be freed for as long as `views` lives."""
+    view = memoryview(values)
+    if view.format not in ("i", "l") or view.itemsize != 4 or view.ndim != 1:
+        raise TypeError("a buffer must be an array('i') or a one-dimensional numpy array of int32")
+    if view.readonly or not view.c_contiguous:
+        raise TypeError("a buffer must be writable and contiguous: pass a copy")
+    views.append(view)
+    return Buffer(<int*>PyMemoryView_GET_BUFFER(view).buf, len(view))
+
+
+cdef int fail(object error, const char* place, str problem, long long value) except -1:
+    raise error(f"{place.decode()}: {problem.format(value)}")
+
+
+cdef inline int now(int value) except? -1:
+    """Cython finishes a call that might raise before it starts on the next operand."""
+    return value
+
+
+cdef inline int inside(int index, int size, const char* place) except -1:
+    if index < 0 or index >= size:
+        return fail(IndexError, place, "index {} is outside its buffer", index)
+    return index
+
+
+cdef inline int fit(long long value, const char* place) except? -1:
+    if value < INT_MIN or value > INT_MAX:
+        return fail(OverflowError, place, "{} doesn't fit in 32 bits", value)
+    return <int>value
+
+
+cdef inline int shift_count(int count, const char* place) except -1:
+    if count < 0 or count > 31:
+        return fail(OverflowError, place, "a shift by {} differs between processors", count)
+    return count
+
+
+cdef inline long long floor_divide(int a, int b, const char* place) except? -1:
+    if b == 0:
+        return fail(ZeroDivisionError, place, "{} // 0", a)
+    if b == -1:  # x86 traps on INT_MIN / -1
+        return -<long long>a
+    return a // b - (a % b != 0 and (a < 0) != (b < 0))
+
+
+cdef inline int floor_modulo(int a, int b, const char* place) except? -1:
+    if b == 0:
+        return fail(ZeroDivisionError, place, "{} % 0", a)
+    cdef int rest = 0 if b == -1 else a % b
+    return rest + b if rest != 0 and (rest < 0) != (b < 0) else rest
+
+
+cdef inline long long magnitude(long long value) noexcept:
+    return -value if value < 0 else value
+
+
+cdef inline int min_of(int a, int b) noexcept:
+    return a if a < b else b
+
+
+cdef inline int max_of(int a, int b) noexcept:
+    return a if a > b else b
+
+
+cdef class Twin:
+    """A compiled stage. The plain class does the start-up, and this takes over the state that it leaves."""
+
+    cdef object plain
+    cdef list views
+
+    cdef int take_over(self, dict twins) except -1:
+        return 0
+
+    cdef int adopt(self, object plain, dict twins) except -1:
+        self.plain, self.views = plain, []
+        twins[id(plain)] = self
+        return self.take_over(twins)
+
+    def __getattr__(self, name):
+        # Buffers, and whatever only start-up uses, stay with the plain object.
+        value = getattr(self.plain, name)
+        if callable(value):
+            raise AttributeError(f"{name} is private, so the compiled build doesn't offer it")
+        return value
+
+
+cdef inline Twin twin_of(object plain, object kind, dict twins):
+    """One twin for each plain object, however many stages share it."""
+    if isinstance(plain, kind):
+        return plain
+    if id(plain) not in twins:
+        (<Twin>kind.__new__(kind)).adopt(plain, twins)
+    return twins[id(plain)]
