@@ -1,0 +1,70 @@
+"""`clearpes info`: say what a recording holds."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+import clearpes
+from clearpes_tools.cli.options import reading_options
+
+
+@click.command()
+@click.argument("file", type=Path)
+@reading_options
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+def command(file: Path, fs: float | None, channel: str | None, unit: str | None, as_json: bool) -> None:
+    """Show a recording's format, rate, length and channels.
+
+    \b
+    Examples:
+      clearpes info icu.txt
+      clearpes info bench.csv --fs 100 --channel 2 --json
+    """
+    recording = clearpes.read(file, fs, channel, unit)
+    summary = {
+        "format": recording.format,
+        "fs": recording.fs,
+        "samples": recording.samples,
+        "duration_s": recording.samples / recording.fs,
+        "channels": [_describe(each) for each in recording.channels],
+    }
+    click.echo(json.dumps(summary, indent=2) if as_json else _as_text(recording))
+
+
+def _describe(channel: clearpes.Channel) -> dict[str, Any]:
+    known = channel.values[~np.isnan(channel.values)]
+    return {
+        "name": channel.name,
+        "unit": channel.unit,
+        "role": channel.role,
+        "fs": channel.fs,
+        "min": float(known.min()) if len(known) else None,
+        "max": float(known.max()) if len(known) else None,
+        "missing": len(channel.values) - len(known),
+    }
+
+
+def _as_text(recording: clearpes.Recording) -> str:
+    headings = ("name", "unit", "role", "min", "max", "missing")
+    rows = [["#", *headings]]
+    for number, channel in enumerate(recording.channels, 1):
+        described = _describe(channel)
+        rows.append([str(number), *(_as_cell(described[heading]) for heading in headings)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        f"{recording.path}: {recording.format}, {recording.fs:g} Hz, {recording.samples} samples, "
+        f"{recording.samples / recording.fs:.1f} s",
+        *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
+    ]
+    if recording.pes is None:
+        lines.append("No channel is Pes: choose one with --channel NAME or --channel NUMBER.")
+    return "\n".join(lines)
+
+
+def _as_cell(value: str | float | None) -> str:
+    if isinstance(value, float):
+        return f"{value:.5g}"
+    return "-" if value in (None, "") else str(value)
