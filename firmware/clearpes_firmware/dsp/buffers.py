@@ -30,3 +30,43 @@ def push(history: ptr32, count: int, value: int) -> int:
         age -= 1
     history[0] = value
     return 0
+
+
+@micropython.viper
+def make_room(history: ptr32, count: int, places: int) -> int:
+    """Age a history by several places. The caller fills the first `places`."""
+    age = count - 1
+    while age >= places:
+        history[age] = history[age - places]
+        age -= 1
+    return 0
+
+
+@micropython.viper
+def total(buffer: ptr32, start: int, count: int) -> int:
+    result = 0
+    for i in range(start, start + count):
+        result += buffer[i]
+    return result
+
+
+@micropython.viper
+def total_size(buffer: ptr32, start: int, count: int, stride: int) -> int:
+    """The sum of `count` absolute values, `stride` apart."""
+    result = 0
+    while count > 0:
+        value = buffer[start]
+        result += value if value > 0 else 0 - value
+        start += stride
+        count -= 1
+    return result
+
+
+@micropython.viper
+def peak_at(buffer: ptr32, start: int, count: int) -> int:
+    """The index of the first of the largest values."""
+    best = start
+    for i in range(start, start + count):
+        if buffer[i] > buffer[best]:
+            best = i
+    return best

@@ -1,27 +1,16 @@
-"""The core: the stages in order, from a sample to its result."""
+"""The core: samples go on a tape, and each tick a method decides what to cut from those that are due."""
 
 import sys
 
-from clearpes_firmware.dsp.buffers import fill, push, zeros
-from clearpes_firmware.dsp.signals import (
-    ADAPTIVE,
-    FLAGS,
-    HEART_RATE,
-    LIVE,
-    LIVE_FLAGS,
-    MISSING,
-    NO_HEART,
-    PES,
-    RESULT_FIELDS,
-)
+from clearpes_firmware.dsp.adaptive import ADAPTIVE_DELAY, Adaptive
+from clearpes_firmware.dsp.decimator import TICK_SAMPLES, Decimator
+from clearpes_firmware.dsp.guard import Guard
+from clearpes_firmware.dsp.live import LIVE_DELAY
+from clearpes_firmware.dsp.signals import ADAPTIVE, METHOD_COUNT, RESULT_FIELDS
+from clearpes_firmware.dsp.tape import Tape
 
-if sys.implementation.name == "micropython":
-    from micropython import const
-else:
-    from clearpes_firmware.viper import const, ptr32
-
-_LIVE_DELAY = const(20)
-_PES_DELAY = const(480)
+if sys.implementation.name != "micropython":
+    from clearpes_firmware.viper import ptr32
 
 
 class Core:
@@ -29,23 +18,39 @@ class Core:
 
     def __init__(self) -> None:
         self.method: int = ADAPTIVE
-        self.live_delay: int = _LIVE_DELAY
-        self.pes_delay: int = _PES_DELAY
-        self.raw: ptr32 = zeros(_PES_DELAY + 1)
+        self.live_delay: int = LIVE_DELAY
+        self.pes_delay: int = ADAPTIVE_DELAY
+        self.tape: Tape = Tape()
+        self.decimator: Decimator = Decimator()
+        self.guard: Guard = Guard()
+        self.adaptive: Adaptive = Adaptive()
         self.reset(ADAPTIVE)
 
     def reset(self, method: int) -> None:
         """Forget everything and start again with this method. Allocates nothing."""
+        if not 0 <= method < METHOD_COUNT:
+            raise ValueError("no such method")
         self.method = method
-        fill(self.raw, _PES_DELAY + 1, MISSING)
+        self.tape.reset()
+        self.decimator.reset()
+        self.guard.reset()
+        self.adaptive.reset()
 
     def process(self, samples: ptr32, count: int, results: ptr32) -> None:
         """Write RESULT_FIELDS integers for each of the first `count` samples."""
-        for i in range(count):
-            push(self.raw, _PES_DELAY + 1, samples[i])
-            at = i * RESULT_FIELDS
-            results[at + LIVE] = self.raw[_LIVE_DELAY]
-            results[at + LIVE_FLAGS] = NO_HEART
-            results[at + PES] = self.raw[_PES_DELAY]
-            results[at + HEART_RATE] = 0
-            results[at + FLAGS] = NO_HEART
+        if count > len(samples) or count > len(results) // RESULT_FIELDS:
+            raise ValueError("a buffer is too short for this many samples")
+        tape = self.tape
+        done = 0
+        while done < count:
+            run = min(count - done, TICK_SAMPLES - tape.head % TICK_SAMPLES)
+            tape.run(samples, done, run, results, self.live_delay, self.pes_delay)
+            done += run
+            if tape.head % TICK_SAMPLES == 0:
+                self._tick()
+
+    def _tick(self) -> None:
+        decimator = self.decimator
+        decimator.tick(self.tape.samples, self.tape.behind(TICK_SAMPLES))
+        self.guard.tick(decimator.levels[0], decimator.broken, self.adaptive.trust > 0)
+        self.adaptive.tick(decimator.levels, self.guard, self.tape)

@@ -15,6 +15,7 @@ COUNTS_PER_BPM = const(10)  # a heart rate of 0 is "not known"
 
 # Methods.
 ADAPTIVE = const(0)
+METHOD_COUNT = const(1)
 
 # Each input sample gives one result: these fields, in this order.
 LIVE = const(0)  # live_delay samples late

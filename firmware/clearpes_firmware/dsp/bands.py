@@ -1,0 +1,46 @@
+"""The band-pass: three octaves in which the heart is looked for, peaking near 12, 5 and 2.3 Hz.
+
+Each band is what one more [1 2 1] / 4 smoothing removes, with its taps 1, 2 and then 4 ticks apart.
+The filters are short, so a breath's edge spoils a band for only a moment, and they pass no level or slope.
+The top band shows the pulse through a breath. The bottom one shows it through sensor noise.
+A band's value is at most the range of the levels over two: under 2^19.2.
+"""
+
+import sys
+from array import array
+
+from clearpes_firmware.dsp.buffers import fill, make_room, push, zeros
+
+if sys.implementation.name == "micropython":
+    from micropython import const
+else:
+    from clearpes_firmware.viper import const, ptr32
+
+BANDS = const(3)
+BAND_LAGS = array("i", (1, 3, 7))  # ticks from a band's newest value back to the level at its centre
+BAND_SPAN = const(15)  # levels that the slowest band is made from
+_AGES_KEPT = const(20)
+
+
+class Bands:
+    def __init__(self) -> None:
+        self.values: ptr32 = zeros(BANDS * _AGES_KEPT)  # at BANDS * age + band
+        self.smoothed_once: ptr32 = zeros(5)
+        self.smoothed_twice: ptr32 = zeros(9)
+
+    def reset(self) -> None:
+        fill(self.values, BANDS * _AGES_KEPT, 0)
+        fill(self.smoothed_once, 5, 0)
+        fill(self.smoothed_twice, 9, 0)
+
+    def tick(self, levels: ptr32) -> None:
+        make_room(self.values, BANDS * _AGES_KEPT, BANDS)
+        push(self.smoothed_once, 5, self._split(levels, 0))
+        push(self.smoothed_twice, 9, self._split(self.smoothed_once, 1))
+        self._split(self.smoothed_twice, 2)
+
+    def _split(self, history: ptr32, band: int) -> int:
+        centre = history[1 << band]
+        smooth = (history[0] + 2 * centre + history[2 << band] + 2) >> 2
+        self.values[band] = centre - smooth
+        return smooth

@@ -1,0 +1,130 @@
+"""Three trackers: one leads, and two keep trying other rates. Whichever explains the signal best takes over.
+
+So a wrong lock (half the rate, twice the rate, a harmonic of the breath) doesn't last, a jump in
+heart rate needs no detector, and what the leader has learnt is never dropped for something worse.
+"""
+
+import sys
+
+from clearpes_firmware.dsp.guard import Guard
+from clearpes_firmware.dsp.rates import PROPOSALS, RateFinder
+from clearpes_firmware.dsp.tracker import LEARNING_SPAN, Tracker
+
+if sys.implementation.name == "micropython":
+    from micropython import const
+else:
+    from clearpes_firmware.viper import const, ptr32
+
+_FIRST_START_TICKS = const(75)
+_TICKS_BETWEEN_STARTS = const(37)
+_PRACTICE_TICKS = const(85)  # before a challenger's score counts
+_ROUND_TICKS = const(75)
+_MOST_ROUNDS = const(4)
+_SAME_RATE = const(14)  # within one part in this many
+
+# Q8 of the leader's points. A template two beats long fits as well as the true one, so the faster wins ties.
+_TO_WIN = const(282)
+_TO_WIN_IF_FASTER = const(240)
+_TO_WIN_IF_SLOWER = const(320)
+_TO_STAY = const(154)
+_LEAST_POINTS = const(13 * _ROUND_TICKS)
+
+
+class Entrant:
+    """A tracker, and how it has done in this round against the leader."""
+
+    def __init__(self) -> None:
+        self.tracker: Tracker = Tracker()
+        self.leads: bool = False
+        self.rounds: int = 0
+        self.round_ticks: int = 0
+        self.points: int = 0
+        self.leader_points: int = 0
+
+    def new_round(self, rounds: int) -> None:
+        self.rounds = rounds
+        self.round_ticks = self.points = self.leader_points = 0
+
+    def near(self, step: int) -> bool:
+        return self.tracker.running and abs(self.tracker.rhythm.step - step) * _SAME_RATE < step
+
+
+class Contest:
+    def __init__(self) -> None:
+        self.rates: RateFinder = RateFinder()
+        self.first: Entrant = Entrant()
+        self.second: Entrant = Entrant()
+        self.third: Entrant = Entrant()
+        self.ticks_to_start: int = 0
+        self.starts: int = 0
+
+    def reset(self) -> None:
+        self.rates.reset()
+        self.first.tracker.stop()
+        self.second.tracker.stop()
+        self.third.tracker.stop()
+        self.first.leads = True
+        self.second.leads = self.third.leads = False
+        self.ticks_to_start = _FIRST_START_TICKS
+        self.starts = 0
+
+    def tick(self, levels: ptr32, bands: ptr32, guard: Guard) -> None:
+        calm = guard.calm_ticks >= LEARNING_SPAN
+        self.rates.tick(bands, calm)
+        self.first.tracker.tick(levels, bands, guard)
+        self.second.tracker.tick(levels, bands, guard)
+        self.third.tracker.tick(levels, bands, guard)
+        if calm:
+            self.ticks_to_start = max(self.ticks_to_start - 1, 0)
+            self._attend(self.first)
+            self._attend(self.second)
+            self._attend(self.third)
+
+    def _attend(self, entrant: Entrant) -> None:
+        if not entrant.tracker.running:
+            if self.ticks_to_start == 0:
+                entrant.tracker.start(self._untried_step(), self.rates.floors)
+                entrant.new_round(0)
+                self.ticks_to_start = _TICKS_BETWEEN_STARTS
+        elif not entrant.leads and entrant.tracker.ticks > _PRACTICE_TICKS:
+            self._judge(
+                entrant, self.first if self.first.leads else self.second if self.second.leads else self.third
+            )
+
+    def _untried_step(self) -> int:
+        """The best proposal that no tracker has. Else each in turn: a new template may beat an old one."""
+        self.rates.propose()
+        step = self.rates.steps[0]
+        if self.first.near(step) or self.second.near(step) or self.third.near(step):
+            self.starts = (self.starts + 1) % PROPOSALS
+            step = self.rates.steps[self.starts]
+        return step
+
+    def _judge(self, challenger: Entrant, leader: Entrant) -> None:
+        challenger.points += challenger.tracker.score
+        challenger.leader_points += leader.tracker.score
+        challenger.round_ticks += 1
+        if challenger.round_ticks < _ROUND_TICKS:
+            return
+        points = 0 if challenger.tracker.trust.is_breath else challenger.points - _LEAST_POINTS
+        to_match = 0 if leader.tracker.trust.is_breath else max(challenger.leader_points, 0)
+        if points << 8 > to_match * _margin(challenger.tracker.rhythm.step, leader.tracker.rhythm.step):
+            leader.leads = False
+            challenger.leads = True
+            self.first.new_round(0)
+            self.second.new_round(0)
+            self.third.new_round(0)
+        elif (
+            points << 8 > to_match * _TO_STAY
+            and challenger.rounds < _MOST_ROUNDS
+            and not leader.near(challenger.tracker.rhythm.step)
+        ):
+            challenger.new_round(challenger.rounds + 1)
+        else:
+            challenger.tracker.stop()
+
+
+def _margin(step: int, leader_step: int) -> int:
+    if 2 * step > 3 * leader_step:
+        return _TO_WIN_IF_FASTER
+    return _TO_WIN_IF_SLOWER if 3 * step < 2 * leader_step else _TO_WIN

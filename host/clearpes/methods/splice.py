@@ -1,0 +1,42 @@
+"""Plausible signal for before the start of a record and after its end, copied from within it.
+
+The copy joins on where the record best repeats itself, so that breath and beat both run on in step.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from clearpes.counts import Counts, from_counts, to_counts
+from clearpes.result import Signal
+from clearpes_firmware.dsp.signals import RATE_HZ
+
+_HEARD = 60 * RATE_HZ  # how much of the record is used, and how long the lead-in is
+_COMPARED = 3 * RATE_HZ // 2
+_STRIDE = 4
+_SLOPE_WEIGHT = 30  # the beat shows in the slope; without this the breath alone would choose the join
+
+
+def lead_in(counts: Counts) -> Counts:
+    """The record's opening, repeated for a minute and ending where the record can take over."""
+    opening = from_counts(counts[:_HEARD])
+    loop = _loop(opening)
+    return to_counts(np.tile(loop, -(-_HEARD // len(loop))))
+
+
+def lead_out(counts: Counts, count: int) -> Counts:
+    """`count` samples that carry on from the record's end."""
+    loop = _loop(from_counts(counts[-_HEARD:])[::-1])[::-1]
+    return to_counts(np.resize(loop, count))
+
+
+def _loop(values: Signal) -> Signal:
+    """At least the first half of `values`, cut and tilted so that its end runs into its start."""
+    half = len(values) // 2
+    if half < _COMPARED:
+        return values[:1]
+    misfit = sliding_window_view(values[half:], _COMPARED)[:, ::_STRIDE] - values[:_COMPARED:_STRIDE]
+    cost = misfit.var(axis=1) + _SLOPE_WEIGHT * np.diff(misfit, axis=1).var(axis=1)
+    if np.isnan(cost).all():
+        return values
+    end = half + int(np.nanargmin(cost))
+    return values[:end] - np.linspace(0, values[end] - values[0], end, endpoint=False)

@@ -1,0 +1,60 @@
+"""The board's methods on a whole record: the same integer core, with its delays taken out."""
+
+from array import array
+from collections.abc import Iterator
+
+import numpy as np
+
+from clearpes.counts import Counts, to_counts
+from clearpes.flags import Flag
+from clearpes.methods.splice import lead_in, lead_out
+from clearpes.resample import nearest, resample
+from clearpes.result import Cleaned, Signal
+from clearpes_firmware.core import Core
+from clearpes_firmware.dsp import signals
+from clearpes_firmware.dsp.signals import COUNTS_PER_BPM, COUNTS_PER_CMH2O, RATE_HZ, RESULT_FIELDS
+
+_BLOCK = 1 << 16  # samples; Ctrl-C is heard between blocks
+
+
+def clean_streaming(pes: Signal, fs: float, method: int, prime: bool) -> Cleaned:
+    """Only what the core cuts goes back to the input's rate, so the rest keeps all its detail."""
+    counts = to_counts(resample(pes, fs, RATE_HZ))
+    live, delayed, heart_rate, flags = _aligned_results(counts, method, prime)
+    at = nearest(len(counts), RATE_HZ, len(pes), fs)
+    gap = np.isnan(pes)
+
+    def cut(result: np.ndarray) -> Signal:
+        return resample((counts - result) / COUNTS_PER_CMH2O, RATE_HZ, fs, len(pes))
+
+    cleaned = pes - cut(delayed)
+    bpm = heart_rate[at] / COUNTS_PER_BPM
+    bpm[gap | (bpm == 0)] = np.nan
+    # At another rate the core's gaps are a little off the input's.
+    flags = np.where(gap, flags[at] | Flag.GAP.value, flags[at] & (255 - Flag.GAP.value)).astype(np.uint8)
+    return Cleaned(fs, cleaned, pes - cut(live), pes - cleaned, bpm, flags)
+
+
+def _aligned_results(counts: Counts, method: int, prime: bool) -> np.ndarray:
+    """Rows of live, pes, heart rate and flags, a column for each sample."""
+    core = Core()
+    core.reset(method)
+    if prime:
+        for _ in _results(core, lead_in(counts)):
+            pass
+    fields = [signals.LIVE, signals.PES, signals.HEART_RATE, signals.FLAGS]
+    delays = [core.live_delay, core.pes_delay, core.pes_delay, core.pes_delay]
+    rows = np.empty((len(fields), len(counts) + core.pes_delay), np.int16)
+    done = 0
+    for block in _results(core, np.concatenate([counts, lead_out(counts, core.pes_delay)])):
+        rows[:, done : done + len(block)] = block[:, fields].T
+        done += len(block)
+    return np.stack([row[delay : delay + len(counts)] for row, delay in zip(rows, delays, strict=True)])
+
+
+def _results(core: Core, counts: Counts) -> Iterator[np.ndarray]:
+    results = array("i", bytes(4 * RESULT_FIELDS * _BLOCK))
+    for start in range(0, len(counts), _BLOCK):
+        block = array("i", counts[start : start + _BLOCK].tobytes())
+        core.process(block, len(block), results)
+        yield np.frombuffer(results, np.int32, RESULT_FIELDS * len(block)).reshape(-1, RESULT_FIELDS)
