@@ -1,0 +1,76 @@
+"""The main loop. The same on every port."""
+
+import gc
+import sys
+
+from clearpes_firmware.commands import Commands
+from clearpes_firmware.core import Core
+from clearpes_firmware.description import describe
+from clearpes_firmware.link import Link
+from clearpes_firmware.ports import Port
+from clearpes_firmware.protocol.messages import BLOCK_SAMPLES, FROM_SENSORS
+from clearpes_firmware.run import Run
+
+if sys.implementation.name == "micropython":
+    from micropython import const, heap_lock, heap_unlock
+else:
+    from clearpes_firmware.viper import const
+
+    def heap_lock() -> None:
+        """Only MicroPython can forbid allocation."""
+
+    def heap_unlock() -> int:
+        return 0
+
+
+_SMALLEST_BLOCK_SAMPLES = const(4)  # 20 ms: adds little to the live delay, and shares a frame's cost
+_REST_MS = const(2)
+
+
+class App:
+    """Everything is allocated here, and nothing after."""
+
+    def __init__(self, port: Port) -> None:
+        gc.collect()  # the compiler's garbage would otherwise scatter the buffers
+        core = Core()
+        self._port = port
+        self._link = Link(port.stream)
+        self._run = Run(core, self._link)
+        self._commands = Commands(port, self._link, self._run, describe(port, core))
+
+    def run(self) -> None:
+        """Serve until the watchdog says to end. An allocation is a MemoryError, never a pause to collect."""
+        port = self._port
+        gc.collect()
+        heap_lock()
+        try:
+            while port.watchdog.feed():
+                if not self.step():
+                    port.clock.sleep_ms(_REST_MS)
+        finally:
+            heap_unlock()
+
+    def step(self) -> bool:
+        """A bounded turn each for sampling, input and output. Returns whether any had work."""
+        sampled = self._sample()
+        served = self._serve()
+        return self._link.flush() or sampled or served
+
+    def _sample(self) -> bool:
+        sensors = self._port.sensors
+        if sensors is None or self._run.source != FROM_SENSORS:
+            return False
+        count = min(sensors.waiting(), BLOCK_SAMPLES)
+        if count < _SMALLEST_BLOCK_SAMPLES:
+            return False
+        sensors.read(self._run.samples, count)
+        self._run.advance(count)
+        return True
+
+    def _serve(self) -> bool:
+        # Input waits until its answer fits, so neither a reply nor a replayed result is ever dropped.
+        if not (self._link.has_room(1) and self._link.receive()):
+            return False
+        if self._link.incoming.ready:
+            self._commands.obey()
+        return True

@@ -1,0 +1,44 @@
+"""How the board describes itself. Built once at start-up, since JSON allocates."""
+
+import json
+import sys
+
+from clearpes_firmware import __version__, settings
+from clearpes_firmware.core import BUILD, Core
+from clearpes_firmware.dsp.signals import COUNTS_PER_BPM, COUNTS_PER_CMH2O, RATE_HZ
+from clearpes_firmware.ports import Port
+from clearpes_firmware.protocol import messages
+from clearpes_firmware.protocol.frames import OVERHEAD_BYTES
+
+_REPLAY_FRAME_BYTES = (
+    OVERHEAD_BYTES + messages.BLOCK_ROWS + 2 * messages.INPUT_FIELDS * messages.BLOCK_SAMPLES
+)
+
+
+def _describe_method(core: Core, number: int) -> "dict[str, int]":
+    core.reset(number)
+    return {"id": number, "live_delay_samples": core.live_delay, "pes_delay_samples": core.pes_delay}
+
+
+def describe(port: Port, core: Core) -> bytearray:
+    """Resets the core, to learn the delays of each method."""
+    description = {
+        "protocol": messages.VERSION,
+        "firmware": __version__,
+        "board": port.name,
+        "runtime": sys.implementation.name,
+        "runtime_version": ".".join(str(sys.implementation.version[part]) for part in range(3)),
+        "core": BUILD,
+        "rate_hz": RATE_HZ,
+        "counts_per_cmh2o": COUNTS_PER_CMH2O,
+        "counts_per_l_s": messages.COUNTS_PER_L_S,
+        "counts_per_bpm": COUNTS_PER_BPM,
+        "methods": {name: _describe_method(core, i) for i, name in enumerate(settings.METHOD_NAMES)},
+        "settings": {name: key for key, name in enumerate(settings.NAMES)},
+        "sensors": port.sensors.names if port.sensors else {},
+        "capabilities": ["replay", "sensors"] if port.sensors else ["replay"],
+        "replay_block_samples": messages.BLOCK_SAMPLES,
+        # One frame's worth is kept free for a command.
+        "replay_window_frames": max(1, port.stream.buffer_bytes // _REPLAY_FRAME_BYTES - 1),
+    }
+    return bytearray(json.dumps(description).encode())

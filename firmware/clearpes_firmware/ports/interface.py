@@ -1,0 +1,59 @@
+"""What a port supplies. For readers and the type checker: never imported on MicroPython.
+
+The app calls these with the heap locked. None may allocate, and only `sleep_ms` and `save` may wait.
+"""
+
+from typing import Protocol
+
+from clearpes_firmware.protocol.fields import Samples
+from clearpes_firmware.viper import ptr32
+
+
+class Clock(Protocol):
+    def now_ms(self) -> int:
+        """Milliseconds from any origin, wrapped by COUNTER_MASK."""
+
+    def sleep_ms(self, duration_ms: int) -> None:
+        """Rest. Sampling goes on meanwhile."""
+
+
+class Sensors(Protocol):
+    """Samples at RATE_HZ by itself. Every period yields a sample: MISSING if it was lost or not wired."""
+
+    names: dict[str, str]
+    """What measures each of "pes", "paw" and "flow". Inputs that aren't wired are left out."""
+
+    def restart(self) -> None:
+        """Forget the samples that are waiting."""
+
+    def waiting(self) -> int:
+        """How many samples can be read now."""
+
+    def read(self, block: Samples, count: int) -> None:
+        """Take the oldest `count` of the waiting samples."""
+
+
+class Stream(Protocol):
+    buffer_bytes: int
+    """How much input is kept while the app is busy. It sets the replay window."""
+
+    def read(self, buffer: bytearray) -> int:
+        """Take the bytes that have arrived, and return how many: 0 for none."""
+
+    def write(self, buffer: bytearray, start: int, count: int) -> int:
+        """Send as many bytes as the line takes now, and return how many: 0 for none."""
+
+
+class Store(Protocol):
+    """Keeps the settings while the power is off."""
+
+    def load(self, values: ptr32) -> None:
+        """Overwrite the values that have been saved, and leave the others."""
+
+    def save(self, values: ptr32) -> bool:
+        """Returns whether it worked. Never called during a run."""
+
+
+class Watchdog(Protocol):
+    def feed(self) -> bool:
+        """Called on every turn of the loop. Returning False ends the loop."""

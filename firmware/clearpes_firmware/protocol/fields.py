@@ -1,0 +1,91 @@
+"""Little-endian numbers in a frame, read and written without allocating."""
+
+import sys
+
+from clearpes_firmware.dsp.buffers import zeros
+from clearpes_firmware.dsp.signals import RESULT_FIELDS
+from clearpes_firmware.protocol.messages import FLOW, INPUT_FIELDS, PAW, RAW
+
+if sys.implementation.name == "micropython":
+    import micropython
+    from micropython import const
+else:
+    from clearpes_firmware.viper import const, micropython, ptr8, ptr32
+
+ROW_FIELDS = INPUT_FIELDS + RESULT_FIELDS
+
+_TOP_BYTE_LIMIT = const(32)  # keeps a 32-bit field within +-2^29
+TOO_LARGE = const(-0x20000001)  # below every valid field, so a range check refuses it
+
+
+def get_u16(frame: bytearray, at: int) -> int:
+    return frame[at] | (frame[at + 1] << 8)
+
+
+def put_u16(frame: bytearray, at: int, value: int) -> None:
+    frame[at] = value & 0xFF
+    frame[at + 1] = (value >> 8) & 0xFF
+
+
+def get_i32(frame: bytearray, at: int) -> int:
+    """Returns TOO_LARGE rather than build a long integer."""
+    top = (frame[at + 3] ^ 0x80) - 0x80
+    if not -_TOP_BYTE_LIMIT <= top < _TOP_BYTE_LIMIT:
+        return TOO_LARGE
+    return (top << 24) | (frame[at + 2] << 16) | get_u16(frame, at)
+
+
+def put_i32(frame: bytearray, at: int, value: int) -> None:
+    put_u16(frame, at, value)
+    put_u16(frame, at + 2, value >> 16)
+
+
+@micropython.viper
+def copy(source: ptr8, start: int, target: ptr8, at: int, count: int) -> int:
+    for i in range(count):
+        target[at + i] = source[start + i]
+    return 0
+
+
+@micropython.viper
+def _get_column(frame: ptr8, at: int, row_bytes: int, values: ptr32, count: int) -> int:
+    for i in range(count):
+        values[i] = ((frame[at] | (frame[at + 1] << 8)) ^ 0x8000) - 0x8000
+        at += row_bytes
+    return 0
+
+
+@micropython.viper
+def _put_columns(frame: ptr8, at: int, row_bytes: int, values: ptr32, count: int, columns: int) -> int:
+    for i in range(count):
+        for column in range(columns):
+            value = values[i * columns + column]
+            frame[at + 2 * column] = value & 0xFF
+            frame[at + 2 * column + 1] = (value >> 8) & 0xFF
+        at += row_bytes
+    return 0
+
+
+def get_samples(frame: bytearray, at: int, row_bytes: int, block: "Samples", count: int) -> None:
+    _get_column(frame, at + 2 * RAW, row_bytes, block.pes, count)
+    _get_column(frame, at + 2 * PAW, row_bytes, block.paw, count)
+    _get_column(frame, at + 2 * FLOW, row_bytes, block.flow, count)
+
+
+def put_results(frame: bytearray, at: int, block: "Samples", results: "ptr32", count: int) -> int:
+    """Returns the number of bytes written."""
+    row_bytes = 2 * ROW_FIELDS
+    _put_columns(frame, at + 2 * RAW, row_bytes, block.pes, count, 1)
+    _put_columns(frame, at + 2 * PAW, row_bytes, block.paw, count, 1)
+    _put_columns(frame, at + 2 * FLOW, row_bytes, block.flow, count, 1)
+    _put_columns(frame, at + 2 * INPUT_FIELDS, row_bytes, results, count, RESULT_FIELDS)
+    return count * row_bytes
+
+
+class Samples:
+    """Room for a block of the three inputs, in counts."""
+
+    def __init__(self, count: int) -> None:
+        self.pes = zeros(count)
+        self.paw = zeros(count)
+        self.flow = zeros(count)

@@ -1,0 +1,137 @@
+"""Run a replay, and compare what comes back with what should have."""
+
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clearpes.counts import Counts, from_counts
+from clearpes.errors import DeviceError
+from clearpes.link import Board, Description, Method
+from clearpes.methods.splice import lead_out
+from clearpes.result import Cleaned, Signal
+from clearpes_firmware.core import Core
+from clearpes_firmware.dsp import signals
+from clearpes_firmware.protocol.fields import ROW_FIELDS
+from clearpes_firmware.protocol.messages import INPUT_FIELDS, RAW
+from clearpes_firmware.settings import METHOD_NAMES
+from clearpes_sim.replay.stimulus import Stimulus
+
+_FIELD_NAMES = ("raw", "paw", "flow", "live", "live_flags", "pes", "heart_rate", "flags")
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """In the board's counts."""
+
+    index: int
+    field: str
+    expected: int
+    received: int
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    stimulus: Stimulus
+    description: Description
+    method: Method
+    raw: Signal
+    """Pes as it was sent: rounded to the board's scale."""
+    cleaned: Cleaned
+    """The board's own results, with its delays taken out. A lost one is a gap."""
+    checked: int
+    """The stimulus, and the samples sent after it to push its end through the delay."""
+    lost: int
+    mismatches: int
+    first_mismatch: Mismatch | None
+    damaged_frames: int
+
+    @property
+    def passed(self) -> bool:
+        return self.lost == self.mismatches == 0
+
+
+def replay(
+    board: Board,
+    stimulus: Stimulus,
+    method: str | None = None,
+    real_time: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Replay:
+    """`progress` is called with the samples done and their total."""
+    chosen = board.method(method)
+    core = _matching_core(board.description, chosen)
+    samples = stimulus.counts()
+    tail = np.full((chosen.pes_delay_samples, INPUT_FIELDS), signals.MISSING, np.int32)
+    tail[:, RAW] = lead_out(samples[:, RAW], len(tail))
+    sent = np.vstack([samples, tail])
+
+    rows = np.zeros((len(sent), ROW_FIELDS), np.int16)
+    arrived = np.zeros(len(sent), bool)
+    damaged_before = board.status().damaged_frames + board.damaged_frames
+    for block in board.replay(sent, chosen.name, real_time):
+        end = block.index + len(block.rows)
+        rows[block.index : end] = block.rows
+        arrived[block.index : end] = True
+        if progress:
+            progress(end, len(sent))
+    damaged_frames = board.status().damaged_frames + board.damaged_frames - damaged_before
+
+    expected = _expected(core, sent)
+    wrong = np.flatnonzero(arrived & (rows != expected).any(axis=1))
+    raw = from_counts(samples[:, RAW])
+    return Replay(
+        stimulus=stimulus,
+        description=board.description,
+        method=chosen,
+        raw=raw,
+        cleaned=_aligned(raw, rows, arrived, chosen),
+        checked=len(sent),
+        lost=int(np.count_nonzero(~arrived)),
+        mismatches=len(wrong),
+        first_mismatch=_mismatch(int(wrong[0]), expected, rows) if len(wrong) else None,
+        damaged_frames=damaged_frames,
+    )
+
+
+def _matching_core(description: Description, method: Method) -> Core:
+    """A wrong scale or delay would spoil the output though every result matched, so they are checked too."""
+    if method.name in METHOD_NAMES:
+        core = Core()
+        core.reset(METHOD_NAMES.index(method.name))
+        scales = description.rate_hz, description.counts_per_cmh2o, description.counts_per_bpm
+        delays = method.live_delay_samples, method.pes_delay_samples
+        same_scales = scales == (signals.RATE_HZ, signals.COUNTS_PER_CMH2O, signals.COUNTS_PER_BPM)
+        if same_scales and delays == (core.live_delay, core.pes_delay):
+            return core
+    raise DeviceError(
+        f"the board's '{method.name}' (firmware {description.firmware}) has a rate, scale or delay that "
+        "this clearpes can't reproduce. Put the same version on both."
+    )
+
+
+def _expected(core: Core, sent: Counts) -> Counts:
+    results = array("i", bytes(4 * signals.RESULT_FIELDS * len(sent)))
+    core.process(array("i", sent[:, RAW].tobytes()), len(sent), results)
+    return np.hstack([sent, np.frombuffer(results, np.int32).reshape(len(sent), -1)])
+
+
+def _mismatch(index: int, expected: Counts, rows: NDArray[np.int16]) -> Mismatch:
+    field = int(np.argmax(expected[index] != rows[index]))
+    return Mismatch(index, _FIELD_NAMES[field], int(expected[index, field]), int(rows[index, field]))
+
+
+def _aligned(raw: Signal, rows: NDArray[np.int16], arrived: NDArray[np.bool_], method: Method) -> Cleaned:
+    def column(field: int, delay: int, when_lost: int) -> Counts:
+        span = slice(delay, delay + len(raw))
+        return np.where(arrived[span], rows[span, INPUT_FIELDS + field], when_lost).astype(np.int32)
+
+    delay = method.pes_delay_samples
+    pes = from_counts(column(signals.PES, delay, signals.MISSING))
+    live = from_counts(column(signals.LIVE, method.live_delay_samples, signals.MISSING))
+    rate = column(signals.HEART_RATE, delay, 0)
+    heart_rate = np.where(rate == 0, np.nan, rate / signals.COUNTS_PER_BPM)
+    flags = column(signals.FLAGS, delay, signals.GAP).astype(np.uint8)
+    return Cleaned(float(signals.RATE_HZ), pes, live, raw - pes, heart_rate, flags)

@@ -1,0 +1,120 @@
+"""`clearpes replay`: hardware in the loop."""
+
+import contextlib
+import json
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+import clearpes
+from clearpes.errors import DeviceError, InputError
+from clearpes.link import Board
+from clearpes.output import check_output, write_cleaned
+from clearpes_sim.board import virtual_board
+from clearpes_sim.replay import Replay, Stimulus, from_recording, from_simulator, replay
+from clearpes_tools.cli.options import reading_options
+from clearpes_tools.replay.junit import write_junit
+from clearpes_tools.replay.summary import as_text, failures, summarise
+
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_ANSWERS = "the board answers to the end"
+
+
+@click.command()
+@click.argument("file", type=Path, required=False)
+@click.option("--port", metavar="PORT", help="A board's serial port.  [default: start a virtual board]")
+@click.option("-o", "--output", type=Path, metavar="OUT.csv", help="Write the board's results.")
+@click.option("--plot", type=Path, metavar="OUT.png", help="Draw them: .png, .svg or .pdf.")
+@click.option("--junit", type=Path, metavar="OUT.xml", help="Write the checks as JUnit XML.")
+@click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
+@click.option("--real-time", is_flag=True, help="Send at the sampling rate, not as fast as the board takes.")
+@click.option("--duration", type=float, metavar="SECONDS", help="Stop here.  [default: all; simulated 90]")
+@click.option("--method", metavar="NAME", help="For this run only.  [default: the board's setting]")
+@reading_options
+@click.option(
+    "--heart-size",
+    type=float,
+    metavar="F",
+    help="Add a heart whose peak is F times the swing.  [default: 0.3 if simulated or ASL 5000]",
+)
+@click.option("--heart-rate", type=float, metavar="BPM", help="The added heart's rate.  [default: 75]")
+@click.option("--seed", default=0, metavar="N", help="Another simulated patient or added heart.")
+def command(file: Path | None, **options: Any) -> None:
+    """Send a recording through a board, and check every result.
+
+    With no FILE the patient is simulated. Exits with 1 if a result is lost or differs from this
+    computer's run of the same core.
+
+    \b
+    Examples:
+      clearpes replay --plot demo.png
+      clearpes replay icu.txt --port /dev/ttyACM0 --real-time -o cleaned.csv
+    """
+    output, plot, junit = options["output"], options["plot"], options["junit"]
+    _check_outputs(file, [path for path in (output, plot, junit) if path], plot)
+    stimulus = _load(file, options)
+    began_at = time.monotonic()
+    try:
+        result = _run(stimulus, options["port"], options["method"], options["real_time"])
+    except DeviceError as error:
+        if junit:  # or a CI server would show the last run's pass
+            write_junit(junit, stimulus.name, {_ANSWERS: str(error)}, {}, time.monotonic() - began_at)
+        raise
+    summary = summarise(result, time.monotonic() - began_at)
+    checks = {_ANSWERS: None, **failures(result)}
+
+    click.echo(json.dumps(summary, indent=2) if options["as_json"] else as_text(summary))
+    if junit:
+        write_junit(junit, stimulus.name, checks, summary, summary["elapsed_s"])
+    if output:
+        write_cleaned(output, result.raw, result.cleaned, stimulus.paw, stimulus.flow)
+    if plot:
+        from clearpes_tools.replay.plot import write_plot
+
+        write_plot(plot, result)
+    for path in filter(None, (output, plot, junit)):
+        click.echo(f"wrote {path}", err=True)
+    if not result.passed:
+        raise DeviceError(" ".join(filter(None, checks.values())))
+
+
+def _check_outputs(file: Path | None, paths: list[Path], plot: Path | None) -> None:
+    """Now, rather than after an hour in real time."""
+    for path in paths:
+        check_output(path, [file] if file else [])
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("two of -o, --plot and --junit name the same file; give each its own")
+    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
+        raise InputError(f"cannot draw {plot}: end its name with one of {', '.join(_PLOT_SUFFIXES)}")
+
+
+def _load(file: Path | None, options: dict[str, Any]) -> Stimulus:
+    reading = {name: options[name] for name in ("fs", "channel", "unit")}
+    shaping = options["duration"], options["heart_size"], options["heart_rate"], options["seed"]
+    if file:
+        return from_recording(clearpes.read(file, **reading), *shaping)
+    if any(value is not None for value in reading.values()):
+        raise InputError("--fs, --channel and --unit describe a file; give one, or leave them out")
+    return from_simulator(*shaping)
+
+
+def _run(stimulus: Stimulus, port: str | None, method: str | None, real_time: bool) -> Replay:
+    with contextlib.ExitStack() as stack:
+        if port is None:
+            port = stack.enter_context(virtual_board()).port
+        board = stack.enter_context(Board(port))
+        return replay(board, stimulus, method, real_time, stack.enter_context(_progress()))
+
+
+@contextlib.contextmanager
+def _progress() -> Iterator[Callable[[int, int], None]]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("replaying", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,59 @@
+"""A picture of a replay: the whole of it, then a few breaths close up."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from clearpes.output import atomic_write
+from clearpes_sim.replay import Replay
+from clearpes_sim.replay.score import score, warm_up_samples
+
+_CLOSE_UP_S = 15.0
+_MOST_POINTS = 100_000
+_RAW, _CLEAN, _TRUE, _HEART = "#9aa0a6", "#0b57d0", "#111111", "#c5221f"
+
+
+def write_plot(path: Path, replay: Replay) -> None:
+    cleaned = replay.cleaned
+    count = len(replay.raw)
+    close_up = slice(max(0, count - round(_CLOSE_UP_S * cleaned.fs)), count)
+    time_s = np.arange(count) / cleaned.fs
+
+    figure = Figure(figsize=(12, 8), dpi=110, layout="constrained")
+    whole, near, removed = figure.subplots(3, height_ratios=(3, 4, 2))
+    figure.suptitle(_title(replay), parse_math=False)
+
+    _draw_traces(whole, replay, slice(0, count, 1 + count // _MOST_POINTS), width=0.7)
+    if warm_up_s := warm_up_samples(replay) / cleaned.fs:
+        whole.axvspan(0, warm_up_s, color="#fbbc04", alpha=0.15, linewidth=0, label="warming up")
+    whole.axvspan(time_s[close_up][0], time_s[-1], color=_CLEAN, alpha=0.07, linewidth=0, label="shown below")
+
+    _draw_traces(near, replay, close_up, width=1.5)
+    if (truth := replay.stimulus.true_pes) is not None:
+        near.plot(time_s[close_up], truth[close_up], "--", color=_TRUE, linewidth=0.9, label="true Pes")
+
+    removed.sharex(near)
+    removed.plot(time_s[close_up], cleaned.cgo[close_up], color=_HEART, linewidth=1, label="removed")
+    removed.set(xlabel="time (s)", ylabel="cmH$_2$O")
+    for axes in (whole, near, removed):
+        axes.margins(x=0)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderaxespad=0)
+    with atomic_write(path) as scratch:
+        figure.savefig(scratch, format=path.suffix[1:].lower())
+
+
+def _draw_traces(axes: Axes, replay: Replay, span: slice, width: float) -> None:
+    time_s = np.arange(*span.indices(len(replay.raw))) / replay.cleaned.fs
+    axes.plot(time_s, replay.raw[span], color=_RAW, linewidth=width, label="sent to the board")
+    axes.plot(time_s, replay.cleaned.pes[span], color=_CLEAN, linewidth=width, label="cleaned by the board")
+    axes.set_ylabel("Pes (cmH$_2$O)")
+
+
+def _title(replay: Replay) -> str:
+    figures = f"{replay.lost} lost, {replay.mismatches} mismatches"
+    if prd := score(replay):
+        figures += f"; PRD {prd.raw:.1f}% before, {prd.pes:.1f}% after"
+    return f"Replay of {replay.stimulus.name}\n{figures}"

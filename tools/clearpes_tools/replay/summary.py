@@ -1,0 +1,81 @@
+"""A replay's figures, for a script and for a person."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from clearpes_firmware import __version__
+from clearpes_sim.replay import Replay
+from clearpes_sim.replay.score import score, warm_up_samples
+
+_RUNTIME_NAMES = {"micropython": "MicroPython", "cpython": "CPython"}
+
+
+def summarise(replay: Replay, elapsed_s: float) -> dict[str, Any]:
+    """What --json prints. Scripts rely on these keys."""
+    board, cleaned, prd = replay.description, replay.cleaned, score(replay)
+    rates = cleaned.heart_rate[np.isfinite(cleaned.heart_rate)]
+    return {
+        "passed": replay.passed,
+        "samples": len(replay.raw),
+        "checked": replay.checked,
+        "lost": replay.lost,
+        "mismatches": replay.mismatches,
+        "first_mismatch": asdict(replay.first_mismatch) if replay.first_mismatch else None,
+        "damaged_frames": replay.damaged_frames,
+        "source": replay.stimulus.name,
+        "board": board.board,
+        "firmware": board.firmware,
+        "runtime": board.runtime,
+        "runtime_version": board.runtime_version,
+        "method": replay.method.name,
+        "fs": board.rate_hz,
+        "live_delay_s": replay.method.live_delay_samples / board.rate_hz,
+        "pes_delay_s": replay.method.pes_delay_samples / board.rate_hz,
+        "warm_up_s": warm_up_samples(replay) / board.rate_hz,
+        "heart_rate_bpm": round(float(np.median(rates)), 1) if len(rates) else None,
+        "prd_percent": {"raw": prd.raw, "pes": prd.pes, "live": prd.live} if prd else None,
+        "elapsed_s": round(elapsed_s, 3),
+    }
+
+
+def as_text(summary: dict[str, Any]) -> str:
+    duration_s = summary["samples"] / summary["fs"]
+    runtime = _RUNTIME_NAMES.get(summary["runtime"], summary["runtime"])
+    bpm, prd, warm_up_s = summary["heart_rate_bpm"], summary["prd_percent"], summary["warm_up_s"]
+    lines = {
+        "source": summary["source"],
+        "board": f"{summary['board']}, firmware {summary['firmware']} on {runtime} "
+        f"{summary['runtime_version']}, method {summary['method']}",
+        "samples": f"{summary['samples']} ({duration_s:.1f} s at {summary['fs']} Hz), "
+        f"replayed in {summary['elapsed_s']:.1f} s",
+        "lost": summary["lost"],
+        "mismatches": summary["mismatches"],
+        "line": summary["damaged_frames"] and f"{summary['damaged_frames']} damaged frame(s)" or None,
+        "delay": f"live {1000 * summary['live_delay_s']:g} ms, pes {summary['pes_delay_s']:g} s",
+        "warm-up": f"{warm_up_s:.1f} s" if warm_up_s < duration_s else "not over when the signal ended",
+        "heart rate": "not found" if bpm is None else f"{bpm:.1f} bpm (median)",
+        "PRD": prd and f"{prd['raw']:.1f}% before, {prd['pes']:.1f}% after ({prd['live']:.1f}% live)",
+        "result": "PASS: every result equals the host's" if summary["passed"] else "FAIL",
+    }
+    return "\n".join(f"{label:<12}{text}" for label, text in lines.items() if text is not None)
+
+
+def failures(replay: Replay) -> dict[str, str | None]:
+    """Each check by name, with what went wrong or None."""
+    lost = mismatched = None
+    if replay.lost:
+        lost = f"{replay.lost} of {replay.checked} results never came back. Check the cable."
+    if first := replay.first_mismatch:
+        firmware = replay.description.firmware
+        cure = (
+            "Check that the board has this clearpes's firmware."
+            if firmware == __version__
+            else f"The board has firmware {firmware} and the host {__version__}: put the same on both."
+        )
+        mismatched = (
+            f"{replay.mismatches} of {replay.checked} results differ from the host's, first at sample "
+            f"{first.index}, where {first.field} is {first.received} and should be {first.expected}. {cure}"
+        )
+    return {"no result is lost": lost, "every result equals the host's": mismatched}
