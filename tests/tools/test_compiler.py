@@ -47,7 +47,7 @@ def compiled(request):
 
 @given(a=st.integers(-(10**6), 10**6) | st.integers(-12, 12), b=st.integers(-12, 12).filter(bool))
 def test_arithmetic_is_pythons(plain, compiled, a, b):
-    got, expected = array("i", [0] * 8), array("i", [0] * 8)
+    got, expected = array("i", [0] * 9), array("i", [0] * 9)
     assert compiled.kernels.arithmetic(got, a, b) == plain.kernels.arithmetic(expected, a, b)
     assert got == expected
 
@@ -160,6 +160,8 @@ class Stage:
     [
         ("kernel", "x = abs(x)", "a kernel calls nothing"),
         ("kernel", "x = not x", "outside the dialect"),
+        ("kernel", "y = -x", "write `0 - x`"),
+        ("kernel", "x = 1 + ~x", "would overwrite x"),
         ("kernel", "x = x / 2", "outside the dialect"),
         ("kernel", "x = 1 << 31", "doesn't fit in 32 bits"),
         ("kernel", "x = MISSPELT", "not defined"),

@@ -10,12 +10,14 @@ def arithmetic(out: ptr32, a: int, b: int) -> int:
     out[1] = a % b
     out[2] = a >> 3
     out[3] = (a << 4) * _GAIN + OFFSET
-    out[4] = (~a & b) ^ (-a | 5)
+    out[4] = (~(a + 1) & b) ^ (-out[0] | 5)
     out[5] = int(-9 < a <= b) + int(a != b)
     out[6] = a
     out[6] >>= 1
     out[6] //= b
     out[7] = (a and b) + (a or b)
+    out[8] = (a if _GAIN < 0 else b) + (OFFSET > 0 and a)
+    b = -b
     return a if a < b else -1
 
 

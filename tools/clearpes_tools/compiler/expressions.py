@@ -38,7 +38,7 @@ class Expressions:
         self.build = build
         self.function = function
         self.types: dict[str, Type] = {}
-        self._locals = {
+        self.locals = {
             node.id if isinstance(node, ast.Name) else node.arg
             for node in ast.walk(function.node)
             if isinstance(node, ast.arg) or (isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store))
@@ -133,7 +133,7 @@ class Expressions:
         for part in ast.walk(node):
             if isinstance(part, ast.Call | ast.Subscript):
                 return None
-            if isinstance(part, ast.Name) and part.id in self._locals:
+            if isinstance(part, ast.Name) and part.id in self.locals:
                 return None
             if isinstance(part, ast.Attribute) and not isinstance(self._module_level(part.value), ModuleType):
                 return None
@@ -146,7 +146,7 @@ class Expressions:
         if isinstance(value, int):
             if not -(2**31) <= value < 2**31:
                 self.refuse(node, "doesn't fit in 32 bits")
-            return Code(f"(<int>{value:d})")
+            return Code(f"number({value:d})")
         if isinstance(value, array) and value.typecode == "i" and isinstance(node, ast.Name):
             module = short_name(self.function.module)
             self.build.tables[f"{module}__{node.id}"] = f"plain_{module}.{node.id}"

@@ -29,6 +29,11 @@ cdef int fail(object error, const char* place, str problem, long long value) exc
     raise error(f"{place.decode()}: {problem.format(value)}")
 
 
+cdef inline int number(int value) noexcept:
+    """A literal. Cython takes a bare one for a long, and takes `<int>0` for true in `a if <int>0 else b`."""
+    return value
+
+
 cdef inline int now(int value) except? -1:
     """Cython finishes a call that might raise before it starts on the next operand."""
     return value

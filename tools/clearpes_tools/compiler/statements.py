@@ -28,10 +28,25 @@ class Body(Expressions):
             this = function.node.args.args[0].arg
             self.types[this] = function.owner
             name, parameters = f"m_{function.name}", [f"{function.owner.c_name} v_{this}", *parameters]
+        if function.is_kernel:
+            self._refuse_negated_locals()
         given = set(self.types)
         body = self._block(function.node.body)
         declarations = [f"cdef {c_type(kind)} v_{v}" for v, kind in self.types.items() if v not in given]
         return [f"cdef int {name}({', '.join(parameters)}) except? -1:", *indent(declarations), *body, ""]
+
+    def _refuse_negated_locals(self) -> None:
+        """Viper's `-x` and `~x` overwrite an x that lives in a register. `x = -x` comes to no harm."""
+        harmless = []
+        for node in ast.walk(self.function.node):  # a statement comes before its parts
+            match node:
+                case ast.Return(ast.UnaryOp() as value):
+                    harmless.append(value)
+                case ast.Assign([ast.Name(name)], ast.UnaryOp(_, ast.Name(same)) as value) if name == same:
+                    harmless.append(value)
+                case ast.UnaryOp(ast.USub() | ast.Invert(), ast.Name(x) | ast.Call(args=[ast.Name(x)])):
+                    if x in self.locals and node not in harmless:
+                        self.refuse(node, f"would overwrite {x} in viper: write `0 - {x}` or `{x} ^ -1`")
 
     def _block(self, nodes: list[ast.stmt]) -> list[str]:
         return indent(line for node in nodes for line in self._statement(node))
