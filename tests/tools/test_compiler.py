@@ -135,6 +135,32 @@ def test_the_checked_build_catches_a_stray_index(checked, index):
         checked.kernels.peek(array("i", [1, 2, 3]), index)
 
 
+def test_a_stepped_pointer_is_the_rest_of_its_buffer(plain, compiled):
+    for build in plain, compiled:
+        values = array("i", [1, 2, 30, -40, 500, 600])
+        assert build.kernels.add_pairs(values, 3, 8) == 3
+        assert values.tolist() == [3, 2, -10, -40, 1100, 600]
+
+
+@pytest.mark.parametrize("step_bytes", [-4, 6, 12, 40], ids=["back", "part", "to the end", "past the end"])
+def test_a_stray_step_is_caught(plain, checked, step_bytes):
+    for build in plain, checked:
+        with pytest.raises(IndexError):
+            build.kernels.add_pairs(array("i", [1, 2, 3, 4]), 2, step_bytes)
+
+
+@pytest.mark.parametrize("which", range(4), ids=["intermediate", "element", "kernel's result", "update"])
+def test_the_checked_build_catches_what_a_32_bit_board_would_allocate(checked, which):
+    def make(half):
+        return checked.stages.Large().make(which, array("i", [2 * half]), half)
+
+    for half in -(2**29), 2**29 - 1:
+        assert make(half) == half
+    for half in -(2**29) - 1, 2**29:
+        with pytest.raises(OverflowError, match=rf"stages.py:\d+: a 32-bit board would allocate {2 * half}"):
+            make(half)
+
+
 OUTSIDE = """\
 import math
 from clearpes_firmware.viper import micropython, ptr32
@@ -165,6 +191,9 @@ class Stage:
         ("kernel", "x = x / 2", "outside the dialect"),
         ("kernel", "x = 1 << 31", "doesn't fit in 32 bits"),
         ("kernel", "x = MISSPELT", "not defined"),
+        ("kernel", "p = ptr32(x)", "must have the form"),
+        ("method", "p = ptr32(other)", "only start-up code"),
+        ("method", "x = x & (1 << 30)", "without allocating"),
         ("method", "x = x * 0.5", "only start-up code"),
         ("method", "x = _PAIR[x]", "only start-up code"),
         ("method", "x = math.isqrt(x)", "only start-up code"),

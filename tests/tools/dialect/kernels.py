@@ -1,4 +1,4 @@
-from clearpes_firmware.viper import const, micropython, ptr32
+from clearpes_firmware.viper import const, micropython, ptr32, uint
 
 _GAIN = const(3)
 OFFSET = const(-7 * _GAIN)
@@ -56,3 +56,13 @@ def risky(which: int, a: int, b: int) -> int:
 @micropython.viper
 def peek(values: ptr32, index: int) -> int:
     return values[index]
+
+
+@micropython.viper
+def add_pairs(values: ptr32, count: int, step_bytes: int) -> int:
+    pair = values
+    while count:
+        pair[0] = pair[0] + pair[1]
+        pair = ptr32(uint(pair) + step_bytes)
+        count -= 1
+    return values[0]

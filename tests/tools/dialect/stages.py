@@ -58,3 +58,15 @@ class Counter:
     def advance(self) -> int:
         self.count = (self.count + 3) % 101
         return self.count
+
+
+class Large:
+    def make(self, which: int, values: ptr32, half: int) -> int:
+        if which == 0:
+            return (half + half) >> 1
+        if which == 1:
+            return values[0] >> 1
+        if which == 2:
+            return peek(values, 0) >> 1
+        values[0] >>= 1
+        return values[0]

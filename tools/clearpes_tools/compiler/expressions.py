@@ -77,7 +77,8 @@ class Expressions:
                 kind = stage.attributes[name]
                 return Code(f"{text}.a_{name}", "int" if kind == "bool" else kind)
             case ast.Subscript(ast.Name() | ast.Attribute() as buffer, index):
-                return Code(self.element(node, self.of_type(buffer, "ptr32"), self.integer(index)))
+                text = self.element(node, self.of_type(buffer, "ptr32"), self.integer(index))
+                return Code(self.small(node, text) if isinstance(node.ctx, ast.Load) else text)
             case ast.BinOp(left, operator, right):
                 return Code(self.arithmetic(node, operator, *self._in_order([left, right])))
             case ast.UnaryOp(ast.USub(), operand):
@@ -123,7 +124,13 @@ class Expressions:
 
     def _fitted(self, node: ast.expr | ast.stmt, wide: str) -> str:
         """Narrow a 64-bit result. Cython's own overflowcheck misses `x * 3`, which it takes for a long."""
-        return f"fit({wide}, {self._place(node)})" if self.build.checked else f"(<int>{wide})"
+        if not self.build.checked:
+            return f"(<int>{wide})"
+        return f"{'fit' if self.function.is_kernel else 'small'}({wide}, {self._place(node)})"
+
+    def small(self, node: ast.expr | ast.stmt, text: str) -> str:
+        """A value that enters interpreted code, where a 32-bit board has only 31 bits for it."""
+        return self._fitted(node, text) if self.build.checked and not self.function.is_kernel else text
 
     def _place(self, node: ast.expr | ast.stmt) -> str:
         return f'b"{Path(self.function.module.__file__ or "").name}:{node.lineno}"'
@@ -146,6 +153,8 @@ class Expressions:
         if isinstance(value, int):
             if not -(2**31) <= value < 2**31:
                 self.refuse(node, "doesn't fit in 32 bits")
+            if not (self.function.is_kernel or -(2**30) <= value < 2**30):
+                self.refuse(node, "is too large for a 32-bit board to use without allocating")
             return Code(f"number({value:d})")
         if isinstance(value, array) and value.typecode == "i" and isinstance(node, ast.Name):
             module = short_name(self.function.module)
@@ -155,6 +164,8 @@ class Expressions:
 
     def _call(self, node: ast.Call) -> Code:
         name = ast.unparse(node.func)
+        if self.function.is_kernel and name == "ptr32":
+            return self._stepped(node)
         if self.function.is_kernel and name != "int":
             self.refuse(node, "is a call, and a kernel calls nothing")
         match name, node.args:
@@ -178,7 +189,19 @@ class Expressions:
         if callee not in self.build.needed:
             self.build.needed.append(callee)
         arguments = self._in_order(node.args, list(types.values()))
-        return Code(f"{target}({', '.join(arguments)})", "None" if result == "None" else "int")
+        text = f"{target}({', '.join(arguments)})"
+        if result == "None":
+            return Code(text, "None")
+        return Code(self.small(node, text) if callee.is_kernel else text)
+
+    def _stepped(self, node: ast.Call) -> Code:
+        match node.args:
+            case [ast.BinOp(ast.Call(ast.Name("uint"), [buffer], []), ast.Add(), step)]:
+                step_bytes = self.integer(step)
+                if self.build.checked:
+                    step_bytes = f"whole_step({step_bytes}, {self._place(node)})"
+                return Code(f"stepped({self.of_type(buffer, 'ptr32')}, {step_bytes})", "ptr32")
+        self.refuse(node, "must have the form `ptr32(uint(buffer) + bytes)`")
 
     def _callee(self, node: ast.expr) -> tuple[str, Function]:
         known = self._module_level(node)

@@ -51,6 +51,24 @@ cdef inline int fit(long long value, const char* place) except? -1:
     return <int>value
 
 
+cdef inline int small(long long value, const char* place) except? -1:
+    if value < -0x40000000 or value >= 0x40000000:
+        return fail(OverflowError, place, "a 32-bit board would allocate {}: only a kernel may hold it", value)
+    return <int>value
+
+
+cdef inline int whole_step(int step_bytes, const char* place) except -1:
+    if step_bytes < 0 or step_bytes & 3:
+        return fail(IndexError, place, "a step of {} bytes isn't forward by whole elements", step_bytes)
+    return step_bytes
+
+
+cdef inline Buffer stepped(Buffer buffer, int step_bytes) noexcept:
+    buffer.data += step_bytes >> 2
+    buffer.size -= step_bytes >> 2
+    return buffer
+
+
 cdef inline int shift_count(int count, const char* place) except -1:
     if count < 0 or count > 31:
         return fail(OverflowError, place, "a shift by {} differs between processors", count)

@@ -118,7 +118,7 @@ class Body(Expressions):
         else:
             self.integer(node.target)
             target = self._target(node.target, Code(""))
-        before = yield from self._hold(Code(target))
+        before = yield from self._hold(Code(self.small(node, target)))
         yield f"{target} = {self.arithmetic(node, node.op, before.text, self.integer(node.value))}"
 
     def _hold(self, code: Code) -> Generator[str, None, Code]:

@@ -17,7 +17,7 @@ _DIRECTIVES = "# cython: language_level=3, cdivision=True, auto_pickle=False, bi
 
 
 def translate(package: ModuleType, checked: bool = False) -> str:
-    """With `checked`, an overflow, a wild shift or an index outside its buffer raises an error."""
+    """With `checked`, an overflow, a wild shift, a stray index or a long integer raises an error."""
     stamp = fingerprint(package)
     program = Program(package)
     build = Build(program, checked, [function for function in program.functions if function.is_entry])
