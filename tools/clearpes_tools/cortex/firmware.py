@@ -1,0 +1,122 @@
+"""A private import of the firmware, as plain Python with probes. The package itself is left alone."""
+
+import ast
+import builtins
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import clearpes_firmware
+from clearpes_tools.cortex import probes
+from clearpes_tools.cortex.machine import Machine
+from clearpes_tools.cortex.mpy import CortexError, Kernel, cross_compile, kernel_names
+
+_PACKAGE = clearpes_firmware.__name__
+_SMALL_INTS = range(-(2**30), 2**30)
+_STAND_INS = "viper"  # the board has its own, which cost nothing
+
+
+class Firmware:
+    """`module("app")` imports. What then happens to a kernel's calls depends on `machine`:
+
+    With None they run as Python. With a Machine they run on that too, and the two must agree.
+    """
+
+    def __init__(self, folder: Path | None = None, check_integers: bool = False) -> None:
+        self.folder = folder or Path(clearpes_firmware.__file__).parent
+        self.machine: Machine | None = None
+        self.heap_locked = False
+        """With `check_integers`, a number that a 32-bit board would allocate is then an error."""
+        self.kernel_calls: Counter[str] = Counter()
+        self.kernel_cycles: Counter[str] = Counter()
+        self.interpreter_cycles: Counter[str] = Counter()
+        self._check_integers = check_integers
+        self._modules: dict[str, ModuleType] = {}
+        self._machine_code = cache(cross_compile)
+
+    def kernels(self, subpackage: str) -> dict[str, Kernel]:
+        sources = sorted((self.folder / subpackage).rglob("*.py"))
+        return {
+            kernel.name: kernel
+            for source in sources
+            if kernel_names(source)
+            for kernel in self._machine_code(source).values()
+        }
+
+    def module(self, name: str) -> Any:
+        """`name` is within the package: "dsp.pipeline", or "" for the package."""
+        if name not in self._modules:
+            parent, _, child = name.rpartition(".")
+            module = self._modules[name] = ModuleType(f"{_PACKAGE}.{name}".rstrip("."))
+            if name == "core":  # which would choose the compiled build
+                vars(module).update(Core=self.module("dsp.pipeline").Core, BUILD="python")
+            else:
+                self._execute(name, module)
+            if name:
+                setattr(self.module(parent), child, module)
+        return self._modules[name]
+
+    def _source(self, name: str) -> Path:
+        path = self.folder.joinpath(*name.split("."))
+        return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+
+    def _execute(self, name: str, module: ModuleType) -> None:
+        source = self._source(name)
+        tree = ast.parse(source.read_bytes())
+        if name != _STAND_INS:
+            tree = probes.add_probes(tree, source.stem, self._check_integers)
+        spent = self.interpreter_cycles
+
+        def spend(function: str, cycles: int) -> None:
+            spent[function] += cycles
+
+        def check(value: object, line: int) -> object:
+            if (
+                (type(value) is int and value not in _SMALL_INTS) or type(value) is float
+            ) and self.heap_locked:
+                raise CortexError(f"{source.name}:{line}: a 32-bit board would allocate {value}")
+            return value
+
+        vars(module)["__builtins__"] = vars(builtins) | {
+            "__import__": self._import,
+            probes.SPEND: spend,
+            probes.CHECK: check,
+            probes.KERNEL: lambda function: self._twinned(source, function),
+        }
+        exec(compile(tree, source, "exec"), vars(module))
+
+    def _import(
+        self, name: str, _g: Any = None, _l: Any = None, names: Sequence[str] = (), _up: int = 0
+    ) -> Any:
+        package, _, inner = name.partition(".")
+        if package != _PACKAGE:
+            return __import__(name, fromlist=names)
+        module = self.module(inner)
+        for each in names or ():
+            child = f"{inner}.{each}".lstrip(".")
+            if not hasattr(module, each) and self._source(child).exists():
+                self.module(child)
+        return module if names else self.module("")
+
+    def _twinned(self, source: Path, function: Callable[..., int]) -> Callable[..., int]:
+        def call(*arguments: Any) -> int:
+            if self.machine is None:
+                return function(*arguments)
+            kernel = self._machine_code(source)[function.__name__]
+            outcome = self.machine.call(kernel, arguments)
+            result = function(*arguments)
+            if outcome.result != result:
+                raise CortexError(
+                    f"{kernel.name} gives {outcome.result} on the Cortex-M0+, and {result} here"
+                )
+            for place, argument in enumerate(arguments, 1):
+                if not isinstance(argument, int) and outcome.buffers[id(argument)] != bytes(argument):
+                    raise CortexError(f"{kernel.name} leaves argument {place} different on the Cortex-M0+")
+            self.kernel_calls[kernel.name] += 1
+            self.kernel_cycles[kernel.name] += outcome.cycles
+            return result
+
+        return call
