@@ -11,12 +11,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import clearpes_firmware
+from clearpes_sim.edits import Edit, apply_edits, span
 
 # The other operators give the same low 32 bits whatever the load's high bits are.
 _SIGN_SENSITIVE = {ast.RShift: ">>", ast.FloorDiv: "//", ast.Mod: "%"}
-
-_Edit = tuple[tuple[int, int], tuple[int, int], str]
-"""Where it starts and ends, each as (line, byte column), and the text to put there."""
 
 
 def find_micropython() -> str | None:
@@ -35,26 +33,28 @@ def stage_firmware(folder: Path) -> None:
 
 def sign_extend_loads(source: str) -> str:
     """Make each ptr32 load in a viper function signed. Lines keep their numbers, for tracebacks."""
-    source = _edit(source, list(_spell_out_updates(source)))
-    return _edit(source, list(_wrap_loads(source)))
+    if "micropython.viper" not in source:
+        return source
+    source = apply_edits(source, _spell_out_updates(source))
+    return apply_edits(source, _wrap_loads(source))
 
 
-def _spell_out_updates(source: str) -> Iterator[_Edit]:
+def _spell_out_updates(source: str) -> Iterator[Edit]:
     """`a[i] >>= n` hides a load, so it becomes `a[i] = a[i] >> (n)`."""
     for node, pointers in _viper_nodes(source):
         if isinstance(node, ast.AugAssign) and _is_element(node.target, pointers):
             operator = _SIGN_SENSITIVE.get(type(node.op))
             if operator:
-                start, end = _span(node)
+                start, end = span(node)
                 element, value = ast.unparse(node.target), ast.unparse(node.value)
                 line_breaks = "\n" * (end[0] - start[0])
                 yield start, end, f"{element} = {element} {operator} ({value}{line_breaks})"
 
 
-def _wrap_loads(source: str) -> Iterator[_Edit]:
+def _wrap_loads(source: str) -> Iterator[Edit]:
     for node, pointers in _viper_nodes(source):
         if isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Load) and _is_element(node, pointers):
-            start, end = _span(node)
+            start, end = span(node)
             yield start, start, "("
             yield end, end, " << 32 >> 32)"
 
@@ -75,7 +75,7 @@ def _pointer_names(function: ast.FunctionDef) -> set[str]:
     }
     assignments = [node for node in ast.walk(function) if isinstance(node, ast.Assign | ast.AnnAssign)]
     # Viper fixes a local's type at its first assignment, so one pass in source order finds them all.
-    for node in sorted(assignments, key=_span):
+    for node in sorted(assignments, key=span):
         if node.value and _is_pointer(node.value, names):
             targets = node.targets if isinstance(node, ast.Assign) else [node.target]
             names.update(target.id for target in targets if isinstance(target, ast.Name))
@@ -90,16 +90,3 @@ def _is_pointer(node: ast.expr, pointers: set[str]) -> bool:
 
 def _is_element(node: ast.expr, pointers: set[str]) -> bool:
     return isinstance(node, ast.Subscript) and _is_pointer(node.value, pointers)
-
-
-def _span(node: ast.expr | ast.stmt) -> tuple[tuple[int, int], tuple[int, int]]:
-    assert node.end_lineno is not None and node.end_col_offset is not None
-    return (node.lineno, node.col_offset), (node.end_lineno, node.end_col_offset)
-
-
-def _edit(source: str, edits: list[_Edit]) -> str:
-    lines = source.encode().splitlines(keepends=True)
-    # From the end backwards, so that the positions still to be edited stay true.
-    for (first, start), (last, end), text in sorted(edits, reverse=True):
-        lines[first - 1 : last] = [lines[first - 1][:start] + text.encode() + lines[last - 1][end:]]
-    return b"".join(lines).decode()

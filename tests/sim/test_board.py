@@ -12,13 +12,12 @@ from clearpes.link import Board
 from clearpes.link import board as client
 from clearpes.link.line import Frame
 from clearpes_firmware.protocol import messages
-from clearpes_sim import board as boards
 from clearpes_sim.board import process, thread, virtual_board, wires
-from clearpes_sim.micropython import find_micropython, stage_firmware
+from clearpes_sim.micropython import stage_firmware
 
 SAMPLES = np.random.default_rng(2).integers(-3000, 3000, (50, 3), dtype=np.int32)
 
-on_micropython = pytest.mark.skipif(not find_micropython(), reason="MicroPython isn't installed")
+on_micropython = pytest.mark.skipif(not process.usable_micropython(), reason="needs MicroPython with viper")
 
 
 def patch_firmware(monkeypatch, module, addition):
@@ -49,10 +48,10 @@ def exercise(port):
 
 
 @on_micropython
-def test_the_firmware_serves_every_command_in_128_kib_with_room_to_spare(monkeypatch):
+def test_the_firmware_serves_every_command_in_128_kib_with_room_to_spare():
     assert process.HEAP_KIB == 128
-    patch_firmware(monkeypatch, "ports/virtual.py", "SPARE = [bytearray(1024) for _ in range(8)]\n")
     with virtual_board(SAMPLES) as board:
+        assert 4 * 1024 < board.free_heap_bytes < 128 * 1024
         assert exercise(board.port) == "micropython"
         assert board.failure() is None
 
@@ -113,7 +112,7 @@ def test_the_board_ends_when_its_parent_is_killed():
     program = f"""
 import subprocess, sys
 popen = subprocess.Popen
-subprocess.Popen = lambda *a, pass_fds, **k: popen(*a, pass_fds=(*pass_fds, {witness}), **k)
+subprocess.Popen = lambda *a, pass_fds=(), **k: popen(*a, pass_fds=(*pass_fds, {witness}), **k)
 from clearpes_sim.board import virtual_board
 with virtual_board() as board:
     print(board.port, flush=True)
@@ -130,12 +129,22 @@ with virtual_board() as board:
 
 @pytest.mark.parametrize("wire", [wires.open_wire, wires.Socket])
 def test_without_micropython_it_runs_on_cpython_and_says_so(monkeypatch, wire):
-    monkeypatch.setattr(boards, "find_micropython", lambda: None)
+    monkeypatch.setattr(process, "find_micropython", lambda: None)
     monkeypatch.setattr(thread, "open_wire", wire)
     with pytest.warns(ClearpesWarning, match="on CPython"), virtual_board(SAMPLES) as board:
         assert exercise(board.port) == "cpython"
         with Board(board.port) as second_client:
             assert second_client.status().source == messages.IDLE
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses a shell script")
+def test_a_micropython_with_no_viper_is_passed_over(monkeypatch, tmp_path):
+    command = tmp_path / "micropython"
+    command.write_text("#!/bin/sh\necho 'SyntaxError: invalid micropython decorator'; exit 1\n")
+    command.chmod(0o755)
+    monkeypatch.setattr(process, "find_micropython", lambda: str(command))
+    with pytest.warns(ClearpesWarning, match="on CPython"), virtual_board() as board:
+        assert isinstance(board, thread.CPythonBoard)
 
 
 def test_sensors_need_three_columns():

@@ -3,6 +3,7 @@
 The stream is a pseudo-terminal, the sensors play a file in a loop, and the settings are a file.
 """
 
+import gc
 import sys
 import time
 
@@ -19,7 +20,7 @@ if sys.implementation.name != "micropython":
     from clearpes_firmware.viper import ptr32
 
 NAME = "virtual"
-READY = "ready"
+READY = "ready, with this many bytes of heap free:"
 BUFFER_BYTES = 1000  # macOS keeps 1024 bytes for a terminal, and Linux 4096
 
 _PERIOD_MS = 1000 // RATE_HZ
@@ -118,7 +119,8 @@ def main(terminal_fd: int, lifeline_fd: int, settings_fd: int, sensors_fd: "int 
         _Lifeline(_adopt(lifeline_fd)),
     )
     app = App(port)
-    print(READY)
+    gc.collect()
+    print(READY, gc.mem_free())  # type: ignore[attr-defined]
     app.run()
 
 

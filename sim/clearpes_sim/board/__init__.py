@@ -1,7 +1,6 @@
 """The virtual board: the real firmware behind a port name that pyserial opens like any other."""
 
 import contextlib
-import os
 import warnings
 from collections.abc import Iterator
 from typing import Protocol
@@ -9,15 +8,16 @@ from typing import Protocol
 from clearpes.counts import Counts
 from clearpes.errors import ClearpesWarning, DeviceError, InputError
 from clearpes_firmware.protocol.messages import INPUT_FIELDS
-from clearpes_sim.board.process import MicroPythonBoard
+from clearpes_sim.board.process import MicroPythonBoard, usable_micropython
 from clearpes_sim.board.thread import CPythonBoard
-from clearpes_sim.micropython import find_micropython
 
 __all__ = ["VirtualBoard", "virtual_board"]
 
 
 class VirtualBoard(Protocol):
     port: str
+    summary: str
+    """What the firmware runs on, in words."""
 
     def failure(self) -> str | None:
         """Why the firmware has ended, or None while it runs."""
@@ -32,13 +32,13 @@ def virtual_board(sensors: Counts | None = None) -> Iterator[VirtualBoard]:
     if sensors is not None and (sensors.ndim != 2 or sensors.shape[1] != INPUT_FIELDS or not len(sensors)):
         raise InputError("a virtual board's sensors need at least one row of Pes, Paw and flow.")
     rows = None if sensors is None else sensors.astype("<i2").tobytes()
-    micropython = find_micropython() if os.name == "posix" else None
+    micropython = usable_micropython()
     board: VirtualBoard
     if micropython:
         board = MicroPythonBoard(micropython, rows)
     else:
         warnings.warn(
-            "MicroPython isn't installed, so the virtual board runs the same firmware on CPython.",
+            "no MicroPython here can compile viper, so the virtual board runs the same firmware on CPython",
             ClearpesWarning,
             stacklevel=3,
         )

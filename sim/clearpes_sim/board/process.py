@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import select
 import subprocess
 import tempfile
@@ -9,12 +10,30 @@ from pathlib import Path
 
 from clearpes.errors import DeviceError
 from clearpes_firmware.ports.virtual import READY
+from clearpes_sim.board.constants import fold_constants
+from clearpes_sim.board.names import share_local_names
 from clearpes_sim.board.wires import Terminal
-from clearpes_sim.micropython import stage_firmware
+from clearpes_sim.micropython import find_micropython, stage_firmware
 
 HEAP_KIB = 128
 _START_S = 30.0
 _END_S = 2.0
+# Collecting often packs what the imports keep. Left to itself it is scattered, and no buffer fits between.
+_PROGRAM = "import gc; gc.threshold(4096); from clearpes_firmware.ports.virtual import main; main{}"
+_VIPER_PROBE = "@micropython.viper\ndef probe() -> int:\n    return 0"
+
+
+def usable_micropython() -> str | None:
+    """The `micropython` command, if it can compile viper. Builds for 64-bit ARM can't."""
+    command = find_micropython() if os.name == "posix" else None
+    if command is None:
+        return None
+    try:
+        probe = [command, "-c", _VIPER_PROBE]
+        subprocess.run(probe, stdin=subprocess.DEVNULL, capture_output=True, timeout=_START_S, check=True)
+    except (OSError, subprocess.SubprocessError):
+        return None
+    return command
 
 
 class MicroPythonBoard:
@@ -29,6 +48,8 @@ class MicroPythonBoard:
             self.port = terminal.port
             folder = Path(passed.enter_context(tempfile.TemporaryDirectory(prefix="clearpes-board-")))
             stage_firmware(folder)
+            fold_constants(folder)
+            share_local_names(folder)
 
             lifeline, held_end = os.pipe()
             passed.callback(os.close, lifeline)
@@ -40,7 +61,7 @@ class MicroPythonBoard:
 
             descriptors = (terminal.descriptor, lifeline, settings.fileno(), sensors.fileno())
             arguments = descriptors if sensor_rows else (*descriptors[:-1], None)
-            program = f"from clearpes_firmware.ports.virtual import main; main{arguments}"
+            program = _PROGRAM.format(arguments)
             try:
                 self._process = subprocess.Popen(
                     [micropython, "-X", f"heapsize={HEAP_KIB}K", "-c", program],
@@ -57,7 +78,10 @@ class MicroPythonBoard:
             except OSError as error:
                 raise DeviceError(f"can't run {micropython}: {error.strerror}. Reinstall it.") from error
             kept.callback(self._end)
-            self._wait_until_ready()
+            self.free_heap_bytes = self._wait_until_ready()
+            self.summary = (
+                f"MicroPython, with {self.free_heap_bytes / 1024:.1f} of {HEAP_KIB} KiB of heap free"
+            )
             self._resources = kept.pop_all()
 
     def failure(self) -> str | None:
@@ -71,11 +95,12 @@ class MicroPythonBoard:
     def close(self) -> None:
         self._resources.close()
 
-    def _wait_until_ready(self) -> None:
+    def _wait_until_ready(self) -> int:
+        """Returns the free heap, which stays as it is from now on."""
         output = self._process.stdout
         assert output is not None
         said = ""
-        while READY not in said.splitlines():
+        while not (ready := re.search(rf"{READY} (\d+)\n", said)):
             if not select.select([output], [], [], _START_S)[0]:
                 raise DeviceError(f"MicroPython didn't start in {_START_S:.0f} s. Reinstall it.")
             more = os.read(output.fileno(), 4096).decode(errors="replace")
@@ -83,6 +108,7 @@ class MicroPythonBoard:
                 cause = said.strip().rpartition("\n")[2] or "MicroPython ended without a word"
                 raise DeviceError(f"the virtual board didn't start: {cause}")
             said += more
+        return int(ready[1])
 
     def _end(self) -> None:
         self._lifeline.close()

@@ -27,6 +27,8 @@ class _Switch:
 
 
 class CPythonBoard:
+    summary = "CPython"
+
     def __init__(self, sensor_rows: bytes | None) -> None:
         self._wire = open_wire()
         self.port = self._wire.port

@@ -22,9 +22,8 @@ def command() -> None:
     """
     with virtual_board(from_simulator(_PATIENT_S).counts()) as board, contextlib.suppress(KeyboardInterrupt):
         click.echo(board.port)
-        click.echo(
-            f"Ctrl-C stops the board. In another terminal, try: clearpes replay --port {board.port}", err=True
-        )
+        click.echo(f"The firmware runs on {board.summary}. Ctrl-C stops it.", err=True)
+        click.echo(f"In another terminal, try: clearpes replay --port {board.port}", err=True)
         while board.failure() is None:
             time.sleep(_WATCH_S)
         raise DeviceError("the virtual board has ended")

@@ -1,0 +1,48 @@
+"""Give the firmware's local variables a few shared names.
+
+MicroPython keeps every name that it has ever parsed, in tables that double in size as they fill.
+"""
+
+import ast
+from collections.abc import Iterator
+from pathlib import Path
+
+from clearpes_sim.edits import Edit, apply_edits
+
+# These bind names in ways that renaming would have to follow. A function that has one is left as it is.
+_OTHER_BINDINGS = (
+    *(ast.FunctionDef, ast.ClassDef, ast.Lambda, ast.comprehension),
+    *(ast.Global, ast.Nonlocal, ast.ExceptHandler, ast.alias, ast.JoinedStr),
+)
+
+
+def share_local_names(folder: Path) -> None:
+    """Rewrite the source in `folder`. An argument keeps its name if any call there uses it as a keyword."""
+    sources = {path: path.read_bytes().decode() for path in folder.rglob("*.py")}
+    nodes = {path: list(ast.walk(ast.parse(source))) for path, source in sources.items()}
+    keywords = {node.arg for found in nodes.values() for node in found if isinstance(node, ast.keyword)}
+    for path, source in sources.items():
+        functions = [node for node in nodes[path] if isinstance(node, ast.FunctionDef)]
+        inner = {node for function in functions for node in _body(function)}
+        edits = [
+            edit for function in functions if function not in inner for edit in _renames(function, keywords)
+        ]
+        path.write_bytes(apply_edits(source, edits).encode())
+
+
+def _body(function: ast.FunctionDef) -> list[ast.AST]:
+    return [node for statement in function.body for node in ast.walk(statement)]
+
+
+def _renames(function: ast.FunctionDef, keywords: set[str | None]) -> Iterator[Edit]:
+    body = _body(function)
+    if any(isinstance(node, _OTHER_BINDINGS) for node in body):
+        return
+    arguments = [(node, node.arg) for node in function.args.args]
+    uses = [(node, node.id) for node in body if isinstance(node, ast.Name)]
+    bound = [name for _, name in arguments] + [name for node, name in uses if isinstance(node.ctx, ast.Store)]
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(bound)) if name not in keywords}
+    for node, name in (*arguments, *uses):
+        if name in numbers:
+            line, column = node.lineno, node.col_offset
+            yield (line, column), (line, column + len(name.encode())), f"_{numbers[name]}"
