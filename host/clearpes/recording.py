@@ -27,7 +27,7 @@ class Channel:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """A file's signals. `pes`, `paw`, `flow` and `true_pes` each hold `samples` values at `fs`, or are None."""
+    """A file's signals. `pes`, `paw`, `flow` and `true_pes` hold `samples` values at `fs`, or are None."""
 
     path: Path
     format: str

@@ -6,26 +6,26 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from clearpes.formats.units import known_unit
+from clearpes.formats.units import known_unit, plain
 
 CLOCK = "clock"
 """The unit of a cell that held a time of day. Its value is in seconds."""
 
 _MISSING = frozenset(
-    ("", "-", "--", "---", "–", "—", ".", "*", "?", "na", "n/a", "#n/a", "#nv", "nan", "null", "none")  # noqa: RUF001
+    ("", "-", "--", "---", "–", "—", ".", "*", "?", "na", "n/a", "#n/a", "#nv", "nan", "null", "none")
 )
 _NUMBER = re.compile(r"([+-]?)\s*([.,]?\d(?:[\d.,' ]*\d)?\.?)([eE][+-]?\d+)?\s*(\D.*)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[+-]?[\d.,' ]*([.,])\d+(?:[eE][+-]?\d+)?(?:\s*[^\d.,:/-].*)?")
 _CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})[T ]\s*)?"
+    r"(?:(?P<date>\d{1,4}[-/. ](?:\d{1,2}|[^\W\d]{3,9}\.?)[-/. ]\d{1,4}|[^\W\d]{3,9}\.? \d{1,2},? \d{4})"
+    r",?[T ]\s*)?"
     r"(?:(?P<h>\d{1,3}):)?(?P<m>\d{1,2}):(?P<s>\d\d)(?:[.,:](?P<fraction>\d+))?"
     r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?",
     re.IGNORECASE,
 )
-# Typographic minus, no-break spaces and the Swiss apostrophe.
-_PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"})
+_ACCOUNTING_MINUS = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 
 
 class Cell(NamedTuple):
@@ -36,7 +36,7 @@ class Cell(NamedTuple):
 
 def parse_cell(text: str, decimal_mark: str | None = None) -> Cell | None:
     """None for words. `decimal_mark` settles only cells like `1,234`, whose mark could be either kind."""
-    text = text.translate(_PLAIN).strip().removeprefix("'")
+    text = _bare(text)
     if text.lower() in _MISSING:
         return Cell(math.nan)
     if ":" in text:
@@ -66,11 +66,18 @@ def decimal_mark_of(cells: Iterable[str]) -> str | None:
     """The mark of those cells that can be read in only one way. None if there is no such cell."""
     marks = []
     for text in cells:
-        text = text.translate(_PLAIN).strip()
+        text = _bare(text)
         decimal = _DECIMAL.fullmatch(text)
         if decimal and text.count(decimal[1]) == 1 and not _AMBIGUOUS.fullmatch(text):
             marks.append(decimal[1])
     return max(".,", key=marks.count) if marks else None
+
+
+def _bare(text: str) -> str:
+    """Without a spreadsheet's dress: the quote that marks text, and `(1.5)` or `1.5-` for -1.5."""
+    text = plain(text).strip().removeprefix("'")
+    negative = _ACCOUNTING_MINUS.fullmatch(text)
+    return "-" + (negative[1] or negative[2]) if negative else text
 
 
 def _parse_clock(text: str) -> Cell | None:
@@ -84,8 +91,10 @@ def _parse_clock(text: str) -> Cell | None:
             return Cell(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), CLOCK)
         except ValueError:
             pass
-    hours = int(clock["h"] or 0)
+    hours, minutes = int(clock["h"] or 0), int(clock["m"])
+    seconds = float(f"{clock['s']}.{clock['fraction'] or 0}")
+    if (clock["date"] or clock["half"]) and not (clock["h"] or clock["fraction"]):
+        hours, minutes, seconds = minutes, int(seconds), 0  # how a spreadsheet saves a date: 5/3/2024 10:15
     if clock["half"]:
         hours = hours % 12 + (12 if clock["half"].upper() == "PM" else 0)
-    seconds = float(f"{clock['s']}.{clock['fraction'] or 0}")
-    return Cell(3600 * hours + 60 * int(clock["m"]) + seconds, CLOCK)
+    return Cell(3600 * hours + 60 * minutes + seconds, CLOCK)

@@ -5,7 +5,6 @@ from dataclasses import replace
 from clearpes.formats.sampling import to_channels
 from clearpes.formats.source import Source
 from clearpes.formats.table import read_table
-
 from clearpes.recording import Channel
 
 NAME = "fluxmed"

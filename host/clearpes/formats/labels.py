@@ -2,7 +2,7 @@
 
 import re
 
-from clearpes.formats.units import SECONDS_PER, fold, known_unit, tidy_unit
+from clearpes.formats.units import SECONDS_PER, fold, known_unit, plain, tidy_unit
 from clearpes.recording import Role
 
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
@@ -22,8 +22,9 @@ _TIME = re.compile(
 
 def split_label(label: str) -> tuple[str, str]:
     """A label's name and unit. `Pes (mmHg)` gives `Pes`, but `pes_mmhg` stays whole: it reads as one name."""
-    label = " ".join(label.split())
-    if bracketed := _BRACKETED.fullmatch(label):
+    label = "".join(filter(str.isprintable, " ".join(plain(label).split())))
+    bracketed = _BRACKETED.fullmatch(label)
+    if bracketed and not role_of(bracketed[2]):  # "Pressure (esophageal)" is all name
         return bracketed[1], tidy_unit(bracketed[2])
     return label, _split_suffix(label)[1]
 

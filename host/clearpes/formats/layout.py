@@ -64,6 +64,10 @@ def find_layout(source: Source) -> Layout:
     named = [split_label(label) for label in labels]
     units += [""] * (len(labels) - len(units))
     file_mark = decimal_mark_of(cell for row in data for cell in row)
+    if file_mark is None:
+        doubtful = next((cell for row in data for cell in row if "," in cell and is_value(cell)), None)
+        if doubtful and parse_cell(doubtful) != parse_cell(doubtful, "."):
+            source.announce(f"took the comma in {doubtful!r} as a decimal mark, not as a thousands mark")
     return Layout(
         separator=separator,
         title=lines[:start],
@@ -91,12 +95,17 @@ def _find_separator(lines: list[str]) -> str:
     if present and present[0] != ",":
         return present[0]
 
+    # Labels have digits too ("cmH2O"), and would favour the separator that cuts them into fewest cells.
+    candidates = [*present, "\t", SPACES]
+    tail = [line for line in tail if any(_is_data(split_line(line, each)) for each in candidates)]
+
     def share_of_values(separator: str) -> float:
         cells = [cell for line in tail for cell in split_line(line, separator) if cell.strip()]
         return sum(map(is_value, cells)) / max(len(cells), 1)
 
     # A comma may be a decimal mark, and a space may be inside a cell: take what reads best.
-    return max([*present, "\t", SPACES], key=share_of_values)
+    best = max(candidates, key=share_of_values)
+    return "\t" if best == SPACES and share_of_values(best) < 1 / 3 else best  # prose has spaces too
 
 
 def _is_data(row: list[str]) -> bool:
@@ -119,7 +128,11 @@ def _find_first_data_row(rows: list[list[str]]) -> int | None:
 
     # Labels that are recognised settle it, even if a title line above them is a bare number.
     labelled = next((index for index, row in enumerate(rows) if _names_signals(row)), -1)
-    return next((index for index in range(labelled + 1, len(rows)) if fits(rows[index])), None)
+    first = next((index for index in range(labelled + 1, len(rows)) if fits(rows[index])), None)
+    # Under such labels, a row that is half numbers is a sample with a bad cell, and must not vanish.
+    while first and 0 <= labelled < first - 1 and 2 * sum(map(is_value, rows[first - 1])) >= len(numeric) > 0:
+        first -= 1
+    return first
 
 
 def _recognised(row: list[str]) -> int:
@@ -132,7 +145,7 @@ def _names_signals(row: list[str]) -> bool:
 
 
 def _is_units(row: list[str]) -> bool:
-    cells = [cell for cell in row if cell]
+    cells = [cell for cell in row if tidy_unit(cell)]
     known = sum(bool(known_unit(cell)) or cell[0] in "([" for cell in cells)
     return known > 0 and not any(role_of(cell) for cell in cells) and 3 * known >= len(cells)
 

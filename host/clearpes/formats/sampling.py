@@ -13,13 +13,16 @@ from clearpes.formats.table import Column, Table
 from clearpes.formats.timebase import Timebase, fit_timebase, unwrap_clock
 from clearpes.formats.units import SECONDS_PER, known_unit
 from clearpes.recording import Channel
+from clearpes.result import Signal
 
 _RATE_IN_TITLE = re.compile(
     r"\b(?:sampl\w+[ _](?:rate|freq\w*)|fs)\b(?:\W*(hz)\b)?[^\w-]*(\d+(?:[.,]\d+)?)\W*(k?hz\b)?",
     re.IGNORECASE,
 )
 _RATES_AGREE = 0.01
+_FEWEST_SLOW_SAMPLES = 10
 _LIKELY_RATES_HZ = (20, 4000)
+_LAST_HOUR_AS_MM_SS = 24 * 60  # below 24:00, a clock with two fields has two readings
 # Gaps are filled with NaN, so one wrong time could otherwise ask for any amount of memory.
 _MOST_FILLED_SAMPLES = 5_000_000
 
@@ -34,10 +37,17 @@ def to_channels(source: Source, table: Table, fs: float | None = None) -> list[C
     time = min(times, key=lambda column: (column.unit not in SECONDS_PER, column.unit != CLOCK), default=None)
     rows = _rows_with_samples(source, table, time)
     timebase = _find_timebase(source, table, time, rows, source.fs or fs or _rate_in_title(table.title))
-    return [
-        Channel(column.name, column.unit, timebase.fs, timebase.place(column.values[rows]))
-        for column in signals
-    ]
+    return [_at_own_rate(column, timebase.fs, timebase.place(column.values[rows])) for column in signals]
+
+
+def _at_own_rate(column: Column, fs: float, values: Signal) -> Channel:
+    """A slower channel fills every second or tenth row, and its empty cells are no gap."""
+    filled = ~np.isnan(values)
+    if _FEWEST_SLOW_SAMPLES <= np.count_nonzero(filled) <= (len(values) + 1) // 2:
+        rows = np.flatnonzero(filled)
+        every = int(np.gcd.reduce(np.diff(rows)))
+        fs, values = fs / every, values[rows[0] % every :: every]
+    return Channel(column.name, column.unit, fs, values)
 
 
 def _rate_in_title(title: list[str]) -> float | None:
@@ -49,7 +59,7 @@ def _rate_in_title(title: list[str]) -> float | None:
 
 
 def _mark_of_rate(stated: re.Match[str]) -> str | None:
-    """`1,000 Hz` is a thousand, since nobody samples breathing at 1 Hz; `256.000 Hz` and `1.000 kHz` are not."""
+    """`1,000 Hz` is a thousand, as nobody samples at 1 Hz; `256.000 Hz` and `1.000 kHz` are not."""
     thousands = re.fullmatch(r"\d([.,])000", stated[2]) and (stated[3] or "").lower() != "khz"
     return ("," if "." in stated[2] else ".") if thousands else None
 
@@ -123,14 +133,19 @@ def _read_times(
             f"time goes backwards on line {line_of(falls.argmax() + 1)}; sort or split the file there, "
             "or give --fs HZ to take the rows as they come"
         )
-    if times_s[-1] == times_s[0]:
-        raise source.error("its time never advances, so the rate is unknown; give it with --fs HZ")
+    if np.count_nonzero(np.diff(times_s)) < (2 if len(times_s) > 2 else 1):
+        raise source.error("its time advances too seldom to show the rate; give it with --fs HZ")
 
     timebase = fit_timebase(times_s)
     if timebase.samples > 2 * len(times_s) + _MOST_FILLED_SAMPLES:
         steps_s = np.diff(times_s)
         raise source.error(
             f"time jumps by {steps_s.max():g} s on line {line_of(steps_s.argmax() + 1)}; split the file there"
+        )
+    if time.unit == CLOCK and fs is None and times_s[0] < _LAST_HOUR_AS_MM_SS and not (times_s % 1).any():
+        source.announce(
+            f"took its clock as minutes and seconds, which gives {timebase.fs:g} Hz "
+            "(if it shows hours and minutes, give --fs HZ)"
         )
     if not unit and fs is None:
         if not _LIKELY_RATES_HZ[0] <= timebase.fs <= _LIKELY_RATES_HZ[1]:

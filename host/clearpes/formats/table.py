@@ -10,6 +10,7 @@ from itertools import islice, zip_longest
 import numpy as np
 
 from clearpes.formats.cells import CLOCK, is_value, parse_cell
+from clearpes.formats.labels import role_of
 from clearpes.formats.layout import SPACES, Layout, find_layout, split_line
 from clearpes.formats.source import Source
 from clearpes.result import Signal
@@ -29,7 +30,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """The columns that hold numbers. Every line below the header is a row, with NaN where it has no number."""
+    """The columns that hold numbers. Every line below the header is a row, with NaN for no number."""
 
     title: list[str]
     columns: list[Column]
@@ -74,7 +75,7 @@ def read_table(source: Source) -> Table:
 
 
 def _is_cut_off(line: str, before: list[str], separator: str) -> bool:
-    """Whether a last line with no line end is short of cells, or of the digits that the rows before it have."""
+    """Whether a last line with no line end is short of cells, or of digits that earlier rows have."""
 
     def extent(text: str) -> tuple[int, int]:
         cells = split_line(text.rstrip().rstrip(separator), separator) or [""]
@@ -163,7 +164,11 @@ def _finish(source: Source, column: _GrowingColumn) -> Column | None:
     """None for a column of notes, or of nothing."""
     values = np.frombuffer(column.numbers)
     values[np.isinf(values)] = np.nan
-    if np.count_nonzero(~np.isnan(values)) <= column.words:
+    numbers = np.count_nonzero(~np.isnan(values))
+    is_signal = role_of(column.name) is not None
+    if is_signal and not numbers:
+        source.announce(f"{column.name!r} holds no numbers, and was left out")
+    if not numbers or (numbers <= column.words and not is_signal):
         return None
     if column.words:
         line_number, text = column.first_words

@@ -10,7 +10,9 @@ from clearpes.result import Signal
 
 _JUMP_STEPS = 1.5  # a step this many times the usual one has lost rows in it
 _MOST_FITTED = 200_000
-_HALF_DAY_S = 43_200
+_FEWEST_REGULAR_JUMPS = 5
+_ROUNDING_STEPS = 0.55  # rounding moves a time by half a step at most
+_DAY_S = 86_400
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class Timebase:
 
 def unwrap_clock(times_s: Signal) -> Signal:
     """Times of day that run on past midnight, or past the hour where a spreadsheet showed only mm:ss."""
-    period_s = 3600 if times_s.max() < 3600 else 2 * _HALF_DAY_S
+    period_s = 3600 if times_s.max() < 3600 else _DAY_S
     wraps = np.diff(times_s, prepend=times_s[0]) < -0.9 * period_s
     return np.asarray(times_s + period_s * np.cumsum(wraps))
 
@@ -54,21 +56,31 @@ def fit_timebase(times_s: Signal) -> Timebase:
     usual_s = _usual_step(steps_s)
     jumps = steps_s > _JUMP_STEPS * usual_s
     slots = np.arange(len(times_s))
+    # At 95 Hz, times rounded to 0.01 s skip a step like clockwork, though no row is lost.
+    if jumps.sum() >= _FEWEST_REGULAR_JUMPS and _fit_line(slots, times_s)[1] <= _ROUNDING_STEPS * usual_s:
+        jumps[:] = False
     if jumps.any():
         step_s = steps_s[~jumps].mean()
         lost = np.where(jumps, np.rint(np.minimum(steps_s / step_s, 1e12)) - 1, 0)
         slots[1:] += np.cumsum(lost.astype(np.int64))
 
-    # A straight line through all the times, since each alone may have few digits.
-    stride = 1 + len(slots) // _MOST_FITTED
-    step_s, offset_s = np.polyfit(slots[::stride], times_s[::stride], 1)
-    scatter_s = float(np.abs(times_s - (offset_s + step_s * slots)).max())
+    # A clock that ticks slower than the rows come is right only on the rows where it ticks.
+    ticks = np.count_nonzero(steps_s)
+    exact = np.flatnonzero(steps_s) + 1 if 2 <= ticks < len(steps_s) / 2 else slice(None)
+    step_s, scatter_s = _fit_line(slots[exact], times_s[exact])
     if scatter_s <= usual_s:
         fs = _roundest(1 / step_s, scatter_s / times_s[-1])
         return Timebase(fs, int(slots[-1]) + 1, slots if jumps.any() else None)
 
     fs = float(f"{1 / steps_s[~jumps].mean():.3g}")
     return Timebase(fs, int(times_s[-1] * fs) + 1, uneven_s=times_s, longest_step_s=3 * usual_s)
+
+
+def _fit_line(slots: NDArray[np.int64], times_s: Signal) -> tuple[float, float]:
+    """The step of a straight line through the times, and how far the worst of them is from it."""
+    stride = 1 + len(slots) // _MOST_FITTED
+    step_s, offset_s = np.polyfit(slots[::stride], times_s[::stride], 1)
+    return float(step_s), float(np.abs(times_s - (offset_s + step_s * slots)).max())
 
 
 def _usual_step(steps_s: Signal) -> float:

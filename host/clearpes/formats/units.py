@@ -37,6 +37,18 @@ _OTHER_SPELLINGS = {
 }
 
 
+# Full-width forms, the typographic minus, no-break spaces and the Swiss apostrophe. NFKC would also turn
+# a superscript into a digit.
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
+    "\u2212\u2013\u00a0\u202f\u2019", "--  '"
+)
+
+
+def plain(text: str) -> str:
+    """The text with ASCII in place of its look-alikes."""
+    return text if text.isascii() else text.translate(_PLAIN)
+
+
 def fold(text: str) -> str:
     """Lower case, with no accents or subscripts: `Débit` is `debit`, and `cmH₂O` is `cmh2o`."""
     letters = unicodedata.normalize("NFKD", text).casefold().replace("μ", "u").replace("œ", "oe")

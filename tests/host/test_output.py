@@ -1,0 +1,45 @@
+import os
+
+import numpy as np
+import pytest
+
+import clearpes
+from clearpes.output import atomic_write, write_csv
+
+
+def test_csv_has_time_empty_gaps_and_whole_flags(tmp_path):
+    columns = {"pes_cmh2o": np.array([1.23456, np.nan]), "absent": None, "flags": np.array([0, 64], np.uint8)}
+    write_csv(tmp_path / "out.csv", 200, columns)
+    assert (tmp_path / "out.csv").read_bytes() == b"time_s,pes_cmh2o,flags\n0.000000,1.2346,0\n0.005000,,64\n"
+
+
+@pytest.mark.parametrize("fs", [20, 43.5, 256, 4000])
+def test_a_csv_of_several_blocks_reads_back(tmp_path, fs):
+    pes = np.random.default_rng(0).normal(0, 10, 20_001)
+    write_csv(tmp_path / "out.csv", fs, {"pes_cmh2o": pes})
+    recording = clearpes.read(tmp_path / "out.csv")
+    assert recording.fs == fs
+    np.testing.assert_allclose(recording.pes, pes, atol=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("failure", "raised"),
+    [(OSError(28, "No space left"), clearpes.InputError), (KeyboardInterrupt(), KeyboardInterrupt)],
+)
+def test_a_failed_write_keeps_the_old_file_and_leaves_no_other(tmp_path, failure, raised):
+    path = tmp_path / "out.csv"
+    path.write_text("old")
+    with pytest.raises(raised), atomic_write(path) as scratch:
+        scratch.write_text("half")
+        raise failure
+    assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX links and permissions")
+def test_a_replaced_file_keeps_its_link_and_its_privacy(tmp_path):
+    private, link = tmp_path / "private.csv", tmp_path / "link.csv"
+    private.touch(0o600)
+    link.symlink_to(private)
+    with atomic_write(link) as scratch:
+        scratch.write_text("new")
+    assert (link.is_symlink(), private.read_text(), private.stat().st_mode & 0o777) == (True, "new", 0o600)
