@@ -51,7 +51,7 @@ def make_efforts(
     variability: float,
     rng: np.random.Generator,
 ) -> Efforts:
-    """`variability` is the standard deviation of each breath's period and strength, as a share of the mean."""
+    """`variability` is the standard deviation of each breath's period and strength, over the mean."""
     pressure = np.zeros(samples)
     window = max(1, round(SMOOTHING_S * fs))
     starts_s = []

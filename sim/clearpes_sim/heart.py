@@ -15,6 +15,8 @@ _SYSTOLE_SHARE = 0.5  # of an average beat. It keeps its length, and diastole ta
 _WANDER_MEMORY_S = 15.0
 _ECTOPIC_INTERVAL = 0.65  # an ectopic beat comes this early, and the next keeps the old time
 _ECTOPIC_SIZE = 0.7
+# Along an ectopic beat and its pause: it starts, has taken over, begins to die away, and is gone.
+_FADE_SHARES = (0, 0.1, 0.4, 0.9)
 _BLOCK_SAMPLES = 1 << 18
 _WINDOW_S = 12.0  # holds a whole breath at the slowest rate
 
@@ -67,29 +69,41 @@ def make_rng(seed: int) -> np.random.Generator:
 def make_ripple(
     heart: Heart, inflation: Signal, fs: float, peak_cmh2o: float, rng: np.random.Generator
 ) -> Ripple:
-    """`inflation` runs from 0 at rest to 1 at a full breath. `peak_cmh2o` is a normal beat's, from its mean."""
+    """`inflation` runs from 0 at rest to 1 at a full breath. `peak_cmh2o` is a normal beat's peak."""
     normal, ectopic = _shape(heart, fs, rng), _ECTOPIC_SIZE * _shape(heart, fs, rng)
     breath = 2 * (inflation - inflation.mean())
-    beats_s, early = _beat_times(heart, breath, fs, rng)
+    sinus_s, beats_s = _beat_times(heart, breath, fs, rng)
+    early = beats_s < sinus_s
 
-    # Phase counts beats. Two knots a beat keep systole's length whatever the interval.
-    systoles_s = np.minimum(_SYSTOLE_SHARE * 60 / heart.bpm, 0.8 * np.diff(beats_s))
-    knots_s = np.column_stack([beats_s[:-1], beats_s[:-1] + systoles_s]).ravel()
-    knot_phases = (np.arange(len(systoles_s))[:, None] + [0, _SYSTOLE_SHARE]).ravel()
-    # The other shape fades in and out, since the two don't meet at a beat's ends.
-    knot_mixes = np.column_stack([early[:-1] / 2, early[:-1]]).ravel()
+    # The beat before an ectopic one can't know of it: it keeps the sinus clock until it is cut short.
+    sinus_knots, beat_knots = _phase_knots(heart, sinus_s), _phase_knots(heart, beats_s)
+    fades_s = (beats_s[:-1, None] + np.diff(beats_s)[:, None] * _FADE_SHARES).ravel()
+    normal_weights = 1 - (early[:-1, None] * [0, 1, 1, 1]).ravel()
+    ectopic_weights = (early[:-1, None] * [0, 1, 1, 0]).ravel()
 
     cgo = np.empty(len(inflation))
     for start in range(0, len(cgo), _BLOCK_SAMPLES):
         block = slice(start, min(start + _BLOCK_SAMPLES, len(cgo)))
         time_s = np.arange(block.start, block.stop) / fs
-        phase = np.interp(time_s, knots_s, knot_phases)
-        point = np.rint(phase * _SHAPE_POINTS).astype(np.int64) % _SHAPE_POINTS
-        mix = np.interp(time_s, knots_s, knot_mixes)
         size = peak_cmh2o * (1 - heart.breath_modulation * breath[block]).clip(0)
-        cgo[block] = size * ((1 - mix) * normal[point] + mix * ectopic[point])
+        cgo[block] = size * (
+            np.interp(time_s, fades_s, normal_weights) * _play(normal, time_s, sinus_knots)
+            + np.interp(time_s, fades_s, ectopic_weights) * _play(ectopic, time_s, beat_knots)
+        )
     inside = (beats_s >= 0) & (beats_s < len(cgo) / fs)
-    return Ripple(cgo, beats_s[inside], beats_s[inside & (early > 0)])
+    return Ripple(cgo, beats_s[inside], beats_s[inside & early])
+
+
+def _phase_knots(heart: Heart, beats_s: Signal) -> tuple[Signal, Signal]:
+    """Times and phases, which count beats. Two knots a beat keep systole's length in any interval."""
+    systoles_s = np.minimum(_SYSTOLE_SHARE * 60 / heart.bpm, 0.8 * np.diff(beats_s))
+    knots_s = np.column_stack([beats_s[:-1], beats_s[:-1] + systoles_s]).ravel()
+    return knots_s, (np.arange(len(systoles_s))[:, None] + [0, _SYSTOLE_SHARE]).ravel()
+
+
+def _play(shape: Signal, time_s: Signal, knots: tuple[Signal, Signal]) -> Signal:
+    points = np.rint(np.interp(time_s, *knots) * _SHAPE_POINTS).astype(np.int64)
+    return np.asarray(shape[points % _SHAPE_POINTS])
 
 
 def _shape(heart: Heart, fs: float, rng: np.random.Generator) -> Signal:
@@ -103,20 +117,21 @@ def _shape(heart: Heart, fs: float, rng: np.random.Generator) -> Signal:
 
 
 def _beat_times(heart: Heart, breath: Signal, fs: float, rng: np.random.Generator) -> tuple[Signal, Signal]:
-    """Beats from before the first sample to well after the last, and 1 for each that is ectopic."""
+    """When each beat is due, and when it comes, from before the first sample to well after the last."""
     mean_s = 60 / heart.bpm
     memory = math.exp(-mean_s / _WANDER_MEMORY_S)
     sinus_s = -mean_s * rng.random()
     wander = rng.standard_normal()
-    beats_s, early = [sinus_s], [False]
+    due_s, beats_s, early = [sinus_s], [sinus_s], False
     while len(beats_s) < 2 or beats_s[-2] < len(breath) / fs:
         wander = memory * wander + math.sqrt(1 - memory**2) * rng.standard_normal()
         breath_now = float(breath[min(max(int(sinus_s * fs), 0), len(breath) - 1)])
         interval_s = mean_s * math.exp(-heart.variability * wander - heart.sinus_arrhythmia * breath_now)
-        early.append(rng.random() < heart.ectopic_share and not early[-1])
-        beats_s.append(sinus_s + interval_s * (_ECTOPIC_INTERVAL if early[-1] else 1))
+        early = rng.random() < heart.ectopic_share and not early
+        beats_s.append(sinus_s + interval_s * (_ECTOPIC_INTERVAL if early else 1))
         sinus_s += interval_s
-    return np.array(beats_s), np.array(early, float)
+        due_s.append(sinus_s)
+    return np.array(due_s), np.array(beats_s)
 
 
 def _rest_and_swing(pes: Signal, fs: float) -> tuple[float, float]:

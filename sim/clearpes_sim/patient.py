@@ -27,7 +27,7 @@ _STRONGEST_EFFORT = 20  # times the swing
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Signals at `fs`, in cmH2O, L/s (inspiration positive) and L. Times are seconds from the first sample."""
+    """Signals at `fs`, in cmH2O, L/s (inspiration positive) and L. Times count from the first sample."""
 
     fs: float
     pes: Signal

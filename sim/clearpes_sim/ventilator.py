@@ -77,7 +77,7 @@ class PressureSupport:
 
 @dataclass(frozen=True)
 class VolumeControl:
-    """A passive patient: a constant flow for a quarter of each period, then a pause for a twelfth (I:E 1:2)."""
+    """A passive patient: constant flow for a quarter of each period, a pause for a twelfth (I:E 1:2)."""
 
     breaths_per_min: float = 18.0
     tidal_volume_l: float = 0.45
