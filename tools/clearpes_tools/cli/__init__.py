@@ -1,6 +1,7 @@
 """The `clearpes` command. Each module in `commands/` defines one subcommand, named `command`."""
 
 import importlib
+import io
 import pkgutil
 import sys
 import warnings
@@ -57,9 +58,14 @@ def run(arguments: list[str]) -> int:
             return _fail(f"{error.format_message()} See '{path} --help'.", BAD_INPUT)
         except ClearpesError as error:
             return _fail(str(error), BAD_INPUT if isinstance(error, InputError) else FAILED)
+        except MemoryError:
+            return _fail("out of memory; split the recording, or close other programs", FAILED)
         except click.Abort:
             return _fail("interrupted", INTERRUPTED)
 
 
 def main() -> None:
+    # On Windows a pipe has a code page, which may lack a letter in a file's or a channel's name.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(run(sys.argv[1:]))

@@ -48,7 +48,9 @@ def _describe(channel: clearpes.Channel) -> dict[str, Any]:
 
 
 def _as_text(recording: clearpes.Recording) -> str:
-    headings = ("name", "unit", "role", "min", "max", "missing")
+    headings = ["name", "unit", "role", "min", "max", "missing"]
+    if any(channel.fs != recording.fs for channel in recording.channels):
+        headings.append("fs")
     rows = [["#", *headings]]
     for number, channel in enumerate(recording.channels, 1):
         described = _describe(channel)

@@ -1,5 +1,6 @@
 """`clearpes simulate`: write a simulated patient to a CSV file."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,24 +14,25 @@ from clearpes_sim.patient import MODES, simulate
 _USUAL_LENGTH_S: dict[Kind, float] = {"hold": 3, "occlusion": 10, "spasm": 8}
 
 
-class _EventTime(click.ParamType[Event]):
-    name = "at[:for]"
-
-    def __init__(self, kind: Kind) -> None:
-        self._kind = kind
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Event:
-        start, _, length = str(value).partition(":")
-        try:
-            start_s, duration_s = float(start), float(length or _USUAL_LENGTH_S[self._kind])
-        except ValueError:
-            self.fail(f"{value!r} is not a time; give seconds, like 30, or 30:5 to last 5 s.", param, ctx)
-        return Event(self._kind, start_s, duration_s)
+def _parse_event(kind: Kind, text: str) -> Event:
+    start, _, length = text.partition(":")
+    try:
+        start_s, duration_s = float(start), float(length or _USUAL_LENGTH_S[kind])
+    except ValueError:
+        raise click.BadParameter(
+            f"{text!r} is not a time; give seconds, like 30, or 30:5 to last 5 s."
+        ) from None
+    return Event(kind, start_s, duration_s)
 
 
-def _event_option(kind: Kind, what: str) -> Any:
-    text = f"{what} at AT seconds, for {_USUAL_LENGTH_S[kind]:g} s or FOR. Repeatable."
-    return click.option(f"--{kind}", type=_EventTime(kind), multiple=True, help=text)
+def _event_option(kind: Kind, what: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return click.option(
+        f"--{kind}",
+        metavar="AT[:FOR]",
+        multiple=True,
+        callback=lambda _context, _option, texts: [_parse_event(kind, text) for text in texts],
+        help=f"{what} at AT seconds, for {_USUAL_LENGTH_S[kind]:g} s or FOR. Repeatable.",
+    )
 
 
 @click.command(context_settings={"show_default": True})
