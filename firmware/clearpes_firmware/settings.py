@@ -13,7 +13,7 @@ else:
     from clearpes_firmware.viper import const
 
 # In the order of their numbers in dsp/signals.py.
-METHOD_NAMES = ("adaptive",)
+METHOD_NAMES = ("adaptive", "ssa")
 
 # A key is a place in these tables and in the store, so a new setting goes at the end.
 METHOD = const(0)

@@ -6,7 +6,9 @@ from clearpes_firmware.dsp.adaptive import ADAPTIVE_DELAY, Adaptive
 from clearpes_firmware.dsp.decimator import TICK_SAMPLES, Decimator
 from clearpes_firmware.dsp.guard import Guard
 from clearpes_firmware.dsp.live import LIVE_DELAY
-from clearpes_firmware.dsp.signals import ADAPTIVE, METHOD_COUNT, RESULT_FIELDS
+from clearpes_firmware.dsp.signals import ADAPTIVE, METHOD_COUNT, RESULT_FIELDS, SSA
+from clearpes_firmware.dsp.spares import spares_of
+from clearpes_firmware.dsp.ssa import SSA_DELAY, Ssa
 from clearpes_firmware.dsp.tape import Tape
 
 if sys.implementation.name != "micropython":
@@ -24,6 +26,7 @@ class Core:
         self.decimator: Decimator = Decimator()
         self.guard: Guard = Guard()
         self.adaptive: Adaptive = Adaptive()
+        self.ssa: Ssa = Ssa(spares_of(self.adaptive))
         self.reset(ADAPTIVE)
 
     def reset(self, method: int) -> None:
@@ -34,7 +37,12 @@ class Core:
         self.tape.reset()
         self.decimator.reset()
         self.guard.reset()
-        self.adaptive.reset()
+        if method == SSA:
+            self.pes_delay = SSA_DELAY
+            self.ssa.reset()
+        else:
+            self.pes_delay = ADAPTIVE_DELAY
+            self.adaptive.reset()
 
     def process(self, samples: ptr32, count: int, results: ptr32) -> None:
         """Write RESULT_FIELDS integers for each of the first `count` samples."""
@@ -52,5 +60,9 @@ class Core:
     def _tick(self) -> None:
         decimator = self.decimator
         decimator.tick(self.tape.samples, self.tape.behind(TICK_SAMPLES))
-        self.guard.tick(decimator.levels[0], decimator.broken, self.adaptive.trust > 0)
-        self.adaptive.tick(decimator.levels, self.guard, self.tape)
+        if self.method == SSA:
+            self.guard.tick(decimator.levels[0], decimator.broken, self.ssa.heart_found)
+            self.ssa.tick(decimator.levels, decimator.broken, self.guard, self.tape)
+        else:
+            self.guard.tick(decimator.levels[0], decimator.broken, self.adaptive.trust > 0)
+            self.adaptive.tick(decimator.levels, self.guard, self.tape)

@@ -15,7 +15,12 @@ COUNTS_PER_BPM = const(10)  # a heart rate of 0 is "not known"
 
 # Methods.
 ADAPTIVE = const(0)
-METHOD_COUNT = const(1)
+SSA = const(1)
+METHOD_COUNT = const(2)
+
+# Where the notch of `ssa` can be fixed, as heart rates.
+LOWEST_NOTCH = const(30 * COUNTS_PER_BPM)
+HIGHEST_NOTCH = const(240 * COUNTS_PER_BPM)
 
 # Each input sample gives one result: these fields, in this order.
 LIVE = const(0)  # live_delay samples late

@@ -17,10 +17,12 @@ from clearpes_firmware.dsp.signals import COUNTS_PER_BPM, COUNTS_PER_CMH2O, RATE
 _BLOCK = 1 << 16  # samples; Ctrl-C is heard between blocks
 
 
-def clean_streaming(pes: Signal, fs: float, method: int, prime: bool) -> Cleaned:
+def clean_streaming(
+    pes: Signal, fs: float, method: int, prime: bool, notch_hz: float | None = None
+) -> Cleaned:
     """Only what the core cuts goes back to the input's rate, so the rest keeps all its detail."""
     counts = to_counts(resample(pes, fs, RATE_HZ))
-    live, delayed, heart_rate, flags = _aligned_results(counts, method, prime)
+    live, delayed, heart_rate, flags = _aligned_results(counts, method, prime, notch_hz)
     at = nearest(len(counts), RATE_HZ, len(pes), fs)
     gap = np.isnan(pes)
 
@@ -35,10 +37,12 @@ def clean_streaming(pes: Signal, fs: float, method: int, prime: bool) -> Cleaned
     return Cleaned(fs, cleaned, pes - cut(live), pes - cleaned, bpm, flags)
 
 
-def _aligned_results(counts: Counts, method: int, prime: bool) -> np.ndarray:
+def _aligned_results(counts: Counts, method: int, prime: bool, notch_hz: float | None) -> np.ndarray:
     """Rows of live, pes, heart rate and flags, a column for each sample."""
     core = Core()
     core.reset(method)
+    if notch_hz:
+        core.ssa.fix_notch(round(notch_hz * 60 * COUNTS_PER_BPM))
     if prime:
         for _ in _results(core, lead_in(counts)):
             pass
