@@ -6,6 +6,7 @@ Printing a whole tree with `ast.unparse` won't do for firmware. It renumbers the
 
 import ast
 from collections.abc import Iterable
+from pathlib import Path
 
 Place = tuple[int, int]
 """A line and a byte column."""
@@ -14,7 +15,7 @@ Edit = tuple[Place, Place, str]
 """Where it starts, where it ends, and the text to put there."""
 
 
-def span(node: ast.expr | ast.stmt) -> tuple[Place, Place]:
+def span(node: ast.expr | ast.stmt | ast.alias) -> tuple[Place, Place]:
     assert node.end_lineno is not None and node.end_col_offset is not None
     return (node.lineno, node.col_offset), (node.end_lineno, node.end_col_offset)
 
@@ -25,3 +26,29 @@ def apply_edits(source: str, edits: Iterable[Edit]) -> str:
     for (first, start), (last, end), text in sorted(edits, reverse=True):
         lines[first - 1 : last] = [lines[first - 1][:start] + text.encode() + lines[last - 1][end:]]
     return b"".join(lines).decode()
+
+
+def spelling(node: ast.expr) -> str:
+    """`name` or `module.name`, and nothing for any other expression."""
+    match node:
+        case ast.Name(name):
+            return name
+        case ast.Attribute(ast.Name(module), name):
+            return f"{module}.{name}"
+    return ""
+
+
+def replace_statement(statement: ast.stmt, text: str) -> Edit:
+    start, end = span(statement)
+    return start, end, text + "\n" * (end[0] - start[0])
+
+
+def rename(start: Place, old: str, new: str) -> Edit:
+    return start, (start[0], start[1] + len(old.encode())), new
+
+
+def module_paths(folder: Path) -> dict[str, Path]:
+    return {
+        ".".join(path.relative_to(folder).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in folder.rglob("*.py")
+    }

@@ -3,6 +3,7 @@ import select
 import subprocess
 import sys
 import tempfile
+import time
 
 import numpy as np
 import pytest
@@ -70,7 +71,7 @@ def test_a_blocked_line_allocates_nothing_and_costs_only_results(monkeypatch):
     with virtual_board(SAMPLES) as virtual, Board(virtual.port) as board:
         board.start()
         while not board.status().dropped_samples:
-            pass
+            time.sleep(0.2)  # not reading is what blocks the line
         status = board.stop()
         blocks = board.read()
     received = sum(len(block.rows) for block in blocks)

@@ -1,6 +1,7 @@
 """The rewrites that fit the firmware into the virtual board's heap must change nothing else."""
 
 from clearpes_sim.board.constants import fold_constants
+from clearpes_sim.board.linker import link
 from clearpes_sim.board.names import share_local_names
 
 
@@ -44,3 +45,28 @@ def test_a_function_with_inner_scopes_or_globals_keeps_its_names(tmp_path):
         "def k(x):\n    global n\n    n = x\n"
     )
     assert rewritten(share_local_names, tmp_path, a=source) == [source]
+
+
+def test_linked_modules_keep_their_own_meanings_for_a_shared_name(tmp_path):
+    modules = {
+        "__init__": "",
+        "a": "def size(): return 1\ndef max(x): return 'own'\ndef math(): return size()\nclass Box: n = 5\n",
+        "b": "import math\nfrom p.a import Box\ndef size(size=2): return size + math.floor(Box.n)\n",
+        "main": """\
+import sys
+from p import a
+from p.b import size as other
+if sys.implementation.name != "micropython":
+    from p.unused import nothing
+class Box:
+    def size(self): return 3
+result = a.math(), a.max(0), other(), max(8, 9), Box().size()
+""",
+        "unused": "",
+    }
+    order, shared = [], {}
+    rewritten(lambda folder: order.extend(link(folder, "p.main")), tmp_path, **modules)
+    assert order == ["p/a.py", "p/b.py", "p/main.py"]
+    for name in order:
+        exec((tmp_path / name).read_text().replace('"micropython"', "sys.implementation.name"), shared)
+    assert shared["result"] == (1, "own", 7, 9, 3)

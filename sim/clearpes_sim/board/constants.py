@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from clearpes_sim.edits import Edit, apply_edits, span
+from clearpes_sim.edits import Edit, apply_edits, module_paths, replace_statement, span, spelling
 
 _OPERATORS: dict[type[ast.operator], Callable[[int, int], int]] = {
     ast.Add: operator.add,
@@ -28,17 +28,13 @@ _Known = dict[str, int]
 
 def fold_constants(folder: Path) -> None:
     """Rewrite the packages in `folder`. A constant is an integer with a name in capitals, assigned once."""
-    paths = {_module_name(path.relative_to(folder)): path for path in folder.rglob("*.py")}
+    paths = module_paths(folder)
     sources = {name: path.read_bytes().decode() for name, path in paths.items()}
     trees = {name: ast.parse(source) for name, source in sources.items()}
     known: dict[str, _Known] = {}
     for name, tree in trees.items():
         edits = _edits(tree, _constants_of(name, trees, known))
         paths[name].write_bytes(apply_edits(sources[name], edits).encode())
-
-
-def _module_name(path: Path) -> str:
-    return ".".join(path.with_suffix("").parts).removesuffix(".__init__")
 
 
 def _constants_of(module: str, trees: dict[str, ast.Module], known: dict[str, _Known]) -> _Known:
@@ -76,33 +72,21 @@ def _evaluate(node: ast.expr, values: _Known) -> int | None:
         case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
             a, b = _evaluate(left, values), _evaluate(right, values)
             return None if a is None or b is None else _OPERATORS[type(sign)](a, b)
-    return values.get(_spelling(node))
-
-
-def _spelling(node: ast.expr) -> str:
-    match node:
-        case ast.Name(name):
-            return name
-        case ast.Attribute(ast.Name(module), name):
-            return f"{module}.{name}"
-    return ""
+    return values.get(spelling(node))
 
 
 def _edits(node: ast.AST, values: _Known) -> Iterator[Edit]:
     match node:
         case ast.Assign([ast.Name(name)], _) if name in values:
-            yield _replace(node, "pass")
+            yield replace_statement(node, "pass")
         case ast.ImportFrom(module, names, level):
             kept = [alias for alias in names if (alias.asname or alias.name) not in values]
             if kept != names:
-                yield _replace(node, ast.unparse(ast.ImportFrom(module, kept, level)) if kept else "pass")
-        case ast.expr() if (value := values.get(_spelling(node))) is not None:
+                yield replace_statement(
+                    node, ast.unparse(ast.ImportFrom(module, kept, level)) if kept else "pass"
+                )
+        case ast.expr() if (value := values.get(spelling(node))) is not None:
             yield (*span(node), f"({value})")
         case _:
             for child in ast.iter_child_nodes(node):
                 yield from _edits(child, values)
-
-
-def _replace(statement: ast.stmt, text: str) -> Edit:
-    start, end = span(statement)
-    return start, end, text + "\n" * (end[0] - start[0])

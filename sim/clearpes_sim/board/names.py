@@ -7,7 +7,7 @@ import ast
 from collections.abc import Iterator
 from pathlib import Path
 
-from clearpes_sim.edits import Edit, apply_edits
+from clearpes_sim.edits import Edit, apply_edits, rename
 
 # These bind names in ways that renaming would have to follow. A function that has one is left as it is.
 _OTHER_BINDINGS = (
@@ -42,7 +42,7 @@ def _renames(function: ast.FunctionDef, keywords: set[str | None]) -> Iterator[E
     uses = [(node, node.id) for node in body if isinstance(node, ast.Name)]
     bound = [name for _, name in arguments] + [name for node, name in uses if isinstance(node.ctx, ast.Store)]
     numbers = {name: number for number, name in enumerate(dict.fromkeys(bound)) if name not in keywords}
-    for node, name in (*arguments, *uses):
+    places: list[tuple[ast.arg | ast.Name, str]] = [*arguments, *uses]
+    for node, name in places:
         if name in numbers:
-            line, column = node.lineno, node.col_offset
-            yield (line, column), (line, column + len(name.encode())), f"_{numbers[name]}"
+            yield rename((node.lineno, node.col_offset), name, f"_{numbers[name]}")

@@ -9,8 +9,9 @@ import tempfile
 from pathlib import Path
 
 from clearpes.errors import DeviceError
-from clearpes_firmware.ports.virtual import READY
+from clearpes_firmware.ports import virtual
 from clearpes_sim.board.constants import fold_constants
+from clearpes_sim.board.linker import link
 from clearpes_sim.board.names import share_local_names
 from clearpes_sim.board.wires import Terminal
 from clearpes_sim.micropython import find_micropython, stage_firmware
@@ -19,7 +20,7 @@ HEAP_KIB = 128
 _START_S = 30.0
 _END_S = 2.0
 # Collecting often packs what the imports keep. Left to itself it is scattered, and no buffer fits between.
-_PROGRAM = "import gc; gc.threshold(4096); from clearpes_firmware.ports.virtual import main; main{}"
+_PROGRAM = "import gc\ngc.threshold(1024)\nfor _ in open('order'): execfile(_.strip())\nmain{}"
 _VIPER_PROBE = "@micropython.viper\ndef probe() -> int:\n    return 0"
 
 
@@ -50,6 +51,7 @@ class MicroPythonBoard:
             stage_firmware(folder)
             fold_constants(folder)
             share_local_names(folder)
+            (folder / "order").write_text("\n".join(link(folder, virtual.__name__)), encoding="utf-8")
 
             lifeline, held_end = os.pipe()
             passed.callback(os.close, lifeline)
@@ -66,7 +68,7 @@ class MicroPythonBoard:
                 self._process = subprocess.Popen(
                     [micropython, "-X", f"heapsize={HEAP_KIB}K", "-c", program],
                     cwd=folder,
-                    env={**os.environ, "MICROPYPATH": str(folder)},
+                    env={**os.environ, "MICROPYPATH": str(folder)},  # not the user's own library
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.STDOUT,
@@ -100,7 +102,7 @@ class MicroPythonBoard:
         output = self._process.stdout
         assert output is not None
         said = ""
-        while not (ready := re.search(rf"{READY} (\d+)\n", said)):
+        while not (ready := re.search(rf"{virtual.READY} (\d+)\n", said)):
             if not select.select([output], [], [], _START_S)[0]:
                 raise DeviceError(f"MicroPython didn't start in {_START_S:.0f} s. Reinstall it.")
             more = os.read(output.fileno(), 4096).decode(errors="replace")
