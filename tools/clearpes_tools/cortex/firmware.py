@@ -15,7 +15,6 @@ from clearpes_tools.cortex.machine import Machine
 from clearpes_tools.cortex.mpy import CortexError, Kernel, cross_compile, kernel_names
 
 _PACKAGE = clearpes_firmware.__name__
-_SMALL_INTS = range(-(2**30), 2**30)
 _STAND_INS = "viper"  # the board has its own, which cost nothing
 
 
@@ -23,11 +22,15 @@ class Firmware:
     """`module("app")` imports. What then happens to a kernel's calls depends on `machine`:
 
     With None they run as Python. With a Machine they run on that too, and the two must agree.
+    Interpreted code has its cycles estimated, or with `check_integers` has its numbers checked.
     """
 
     def __init__(self, folder: Path | None = None, check_integers: bool = False) -> None:
         self.folder = folder or Path(clearpes_firmware.__file__).parent
         self.machine: Machine | None = None
+        self.emulates: Callable[[int], bool] = lambda _: True
+        """Whether a kernel's nth call goes to the machine."""
+        self.emulated: set[str] = set()
         self.heap_locked = False
         """With `check_integers`, a number that a 32-bit board would allocate is then an error."""
         self.kernel_calls: Counter[str] = Counter()
@@ -68,15 +71,14 @@ class Firmware:
         tree = ast.parse(source.read_bytes())
         if name != _STAND_INS:
             tree = probes.add_probes(tree, source.stem, self._check_integers)
-        spent = self.interpreter_cycles
+        spent, lowest, highest = self.interpreter_cycles, probes.SMALL_INTS[0], probes.SMALL_INTS[-1]
 
         def spend(function: str, cycles: int) -> None:
             spent[function] += cycles
 
         def check(value: object, line: int) -> object:
-            if (
-                (type(value) is int and value not in _SMALL_INTS) or type(value) is float
-            ) and self.heap_locked:
+            small = lowest <= value <= highest if type(value) is int else type(value) is not float
+            if not small and self.heap_locked:
                 raise CortexError(f"{source.name}:{line}: a 32-bit board would allocate {value}")
             return value
 
@@ -102,21 +104,24 @@ class Firmware:
         return module if names else self.module("")
 
     def _twinned(self, source: Path, function: Callable[..., int]) -> Callable[..., int]:
+        name = f"{source.stem}.{function.__name__}"
+
         def call(*arguments: Any) -> int:
             if self.machine is None:
+                return function(*arguments)
+            self.kernel_calls[name] += 1
+            if not self.emulates(self.kernel_calls[name]):
                 return function(*arguments)
             kernel = self._machine_code(source)[function.__name__]
             outcome = self.machine.call(kernel, arguments)
             result = function(*arguments)
             if outcome.result != result:
-                raise CortexError(
-                    f"{kernel.name} gives {outcome.result} on the Cortex-M0+, and {result} here"
-                )
+                raise CortexError(f"{name} gives {outcome.result} on the Cortex-M0+, and {result} here")
             for place, argument in enumerate(arguments, 1):
                 if not isinstance(argument, int) and outcome.buffers[id(argument)] != bytes(argument):
-                    raise CortexError(f"{kernel.name} leaves argument {place} different on the Cortex-M0+")
-            self.kernel_calls[kernel.name] += 1
-            self.kernel_cycles[kernel.name] += outcome.cycles
+                    raise CortexError(f"{name} leaves argument {place} different on the Cortex-M0+")
+            self.emulated.add(name)
+            self.kernel_cycles[name] += outcome.cycles
             return result
 
         return call

@@ -3,14 +3,16 @@
 import ctypes
 import struct
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any, NamedTuple
 
-import unicorn
 from unicorn import arm_const as arm
 
 from clearpes_tools.cortex import costs
 from clearpes_tools.cortex.mpy import CortexError, Kernel
 from clearpes_tools.cortex.timing import counting_copy
+
+unicorn: Any = import_module("unicorn")  # it claims to be typed, and isn't
 
 # Places in mp_fun_table, from py/nativeglue.h.
 _FROM_OBJECT, _TO_OBJECT, _FLOOR_DIVIDE, _MODULO, _HELPERS = 3, 4, 46, 47, 50

@@ -16,10 +16,11 @@ from clearpes_tools.cortex.costs import OPERATIONS
 from clearpes_tools.cortex.mpy import is_kernel
 
 SPEND, CHECK, KERNEL = "_probe_spend", "_probe_check", "_probe_kernel"
+SMALL_INTS = range(-(2**30), 2**30)
 
 
 def add_probes(tree: ast.Module, module: str, check: bool) -> ast.Module:
-    """Without `check` the code only counts, and is several times as fast."""
+    """The code either checks or counts: both at once would be slow."""
     constants = {
         target.id
         for node in tree.body
@@ -66,7 +67,7 @@ class _Function(ast.NodeTransformer):
         self._cycles = cycles_on_entry
         for statement in statements or [ast.Pass()]:
             probed = self._statement(statement)
-            result += [ast.Expr(_call(SPEND, self._name, self._cycles)), *probed]
+            result += probed if self._check else [ast.Expr(_call(SPEND, self._name, self._cycles)), *probed]
             self._cycles = 0
         self._cycles = outer
         return result
@@ -143,7 +144,16 @@ class _Function(ast.NodeTransformer):
         else:
             self._charge(*self._operations(node, stored))
             self.generic_visit(node)
-        return node if stored else self._checked(node, node.lineno)
+        return node if stored or not self._may_be_new(node) else self._checked(node, node.lineno)
+
+    def _may_be_new(self, node: ast.expr) -> bool:
+        """Whether its value could be a large number that no other check has seen."""
+        match node:
+            case ast.Name(name):
+                return name not in self._locals
+            case ast.Constant(int(value)):
+                return value not in SMALL_INTS
+        return not isinstance(node, ast.Compare | ast.BoolOp | ast.IfExp)
 
     def _operations(self, node: ast.expr, stored: bool) -> Iterable[str]:
         match node:
@@ -181,9 +191,9 @@ class _Function(ast.NodeTransformer):
     def _optional(self, node: ast.expr) -> ast.expr:
         """An expression behind a branch pays for itself, as often as it runs."""
         outer, self._cycles = self._cycles, OPERATIONS["branch"]
-        probed = self.visit(node)
+        probed: ast.expr = self.visit(node)
         spend, self._cycles = _call(SPEND, self._name, self._cycles), outer
-        return ast.BoolOp(ast.Or(), [spend, probed])
+        return probed if self._check else ast.BoolOp(ast.Or(), [spend, probed])
 
     def _checked(self, node: ast.expr, line: int) -> ast.expr:
         return ast.copy_location(_call(CHECK, node, line), node) if self._check else node

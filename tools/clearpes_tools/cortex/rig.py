@@ -55,7 +55,7 @@ class Rig:
         while self._app.step():
             pass
         data, self._output = self._output, bytearray()
-        return self._reader.feed(data)
+        return self._reader.feed(bytes(data))
 
     def now_ms(self) -> int:
         return self._time_ms & messages.COUNTER_MASK

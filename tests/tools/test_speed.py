@@ -1,0 +1,81 @@
+"""`clearpes bench speed`, on a second of signal. Its figures are the benchmark's business."""
+
+import json
+from array import array
+from types import SimpleNamespace
+
+import pytest
+
+from clearpes_tools.bench import speed, speed_command, speed_host
+
+MET = {
+    "m0_core_percent": 15,
+    "worst_block_percent": 50,
+    "state_bytes": 48 * 1024,
+    "host_speed_up": 10,
+    "host_growth": 11,
+}
+
+
+@pytest.fixture(scope="module")
+def board():
+    return speed.measure_board("adaptive", warm_up_s=1, duration_s=1)
+
+
+@pytest.fixture
+def bench(cli, board, monkeypatch):
+    """The host's times are given, since a test may not depend on a clock."""
+
+    def invoke(*arguments, yardstick_s=30):
+        monkeypatch.setattr(speed, "measure_board", lambda *_: board)
+        monkeypatch.setattr(
+            speed_host, "measure_host", lambda *_: speed_host.HostSpeed(600, 1, yardstick_s, 9)
+        )
+        return cli("bench", "speed", *arguments)
+
+    return invoke
+
+
+def test_json_has_the_figures_and_they_add_up(bench):
+    done = bench("--json")
+    figures = json.loads(done.out)
+    per_second = 25 * sum(kernel["mean_cycles"] for kernel in figures["kernels"])
+    assert figures["m0_core_percent"] == pytest.approx(100 * per_second / 125e6)
+    assert 0 < figures["m0_core_percent"] <= figures["m0_worst_percent"] < figures["worst_block_percent"]
+    assert figures["worst_block_percent"] >= figures["m0_core_percent"] + figures["interpreter_percent"]
+    assert figures["state_bytes"] > 10_000
+    assert {kernel["name"]: kernel["calls"] for kernel in figures["kernels"]}["frames._crc"] == 2
+    assert (figures["host_speed_up"], figures["host_growth"]) == (30, 9)
+    assert done.status == bool(figures["missed"])
+
+
+def test_a_missed_target_is_named_and_fails_the_command(bench):
+    done = bench(yardstick_s=9.5)
+    assert done.status == 1
+    assert "9.5  at least 10     MISSED" in done.out
+    assert "host" not in bench("--board-only", "--all").out
+
+
+@pytest.mark.parametrize("key", MET)
+def test_each_target_is_missed_only_beyond_its_limit(key):
+    assert speed_command.missed_targets(MET) == []
+    beyond = MET[key] + (-0.01 if key == "host_speed_up" else 0.01)
+    assert speed_command.missed_targets(MET | {key: beyond}) == [key]
+
+
+def test_the_host_is_timed_on_the_same_signal_and_on_ten_times_as_much(monkeypatch):
+    clock = SimpleNamespace(now_s=0.0)
+
+    def clean(pes, fs, method):
+        clock.now_s += len(pes) / fs * {"adaptive": 0.01, "ssa-offline": 0.25}[method]
+
+    monkeypatch.setattr(speed_host, "clearpes", SimpleNamespace(clean=clean))
+    monkeypatch.setattr(speed_host, "time", SimpleNamespace(process_time=lambda: clock.now_s))
+    host = speed_host.measure_host("adaptive", 5)
+    assert (host.method_s, host.speed_up, host.growth) == pytest.approx((0.05, 25, 10))
+
+
+def test_a_shared_buffer_counts_once_in_whole_heap_blocks():
+    buffer = array("i", [0] * 101)
+    assert speed.heap_bytes(buffer, set()) == 16 + 416
+    assert speed.heap_bytes(SimpleNamespace(one=buffer, same=buffer, count=5), set()) == 16 + 32 + 16 + 416
