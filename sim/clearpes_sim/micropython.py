@@ -5,6 +5,7 @@ The source is written for the 32-bit Pico and shouldn't pay for that, so a stage
 """
 
 import ast
+import functools
 import shutil
 import sys
 from collections.abc import Iterator
@@ -31,6 +32,7 @@ def stage_firmware(folder: Path) -> None:
         copy.write_bytes(sign_extend_loads(source.read_bytes().decode()).encode())
 
 
+@functools.cache
 def sign_extend_loads(source: str) -> str:
     """Make each ptr32 load in a viper function signed. Lines keep their numbers, for tracebacks."""
     if "micropython.viper" not in source:

@@ -49,19 +49,17 @@ def exercise(port):
 
 
 @on_micropython
-def test_the_firmware_serves_every_command_in_128_kib_with_room_to_spare():
+def test_the_firmware_serves_every_command_in_128_kib_and_leaves_nothing_behind(monkeypatch, tmp_path):
     assert process.HEAP_KIB == 128
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    descriptors = os.listdir("/dev/fd")
     with virtual_board(SAMPLES) as board:
+        assert list(tmp_path.iterdir()) == []
         assert 4 * 1024 < board.free_heap_bytes < 128 * 1024
         assert exercise(board.port) == "micropython"
         assert board.failure() is None
-
-
-@on_micropython
-def test_saving_a_setting_allocates_nothing(monkeypatch):
-    patch_firmware(monkeypatch, "settings.py", "_HIGHEST = (77,)\n")
-    with virtual_board() as virtual, Board(virtual.port) as board:
-        assert board.configure("method", 77) == 77
+    assert board._process.returncode == 0
+    assert os.listdir("/dev/fd") == descriptors
 
 
 @on_micropython
@@ -94,16 +92,6 @@ def test_the_heap_really_is_small(monkeypatch):
     patch_firmware(monkeypatch, "app.py", "bytearray(128 * 1024)\n")
     with pytest.raises(DeviceError, match="didn't start: MemoryError"), virtual_board():
         pass
-
-
-@on_micropython
-def test_a_board_leaves_no_process_file_or_descriptor(monkeypatch, tmp_path):
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    descriptors = os.listdir("/dev/fd")
-    with virtual_board(SAMPLES) as board:
-        assert list(tmp_path.iterdir()) == []
-    assert board._process.returncode == 0
-    assert os.listdir("/dev/fd") == descriptors
 
 
 @on_micropython

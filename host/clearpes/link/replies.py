@@ -79,9 +79,11 @@ def parse_description(text: bytes) -> Description:
             )
         known = {name: entries[name] for name in Description.__dataclass_fields__}
         known["capabilities"] = tuple(known["capabilities"])
+        # MicroPython's dictionaries have no order.
+        methods = sorted(known["methods"].items(), key=lambda item: item[1]["id"])
         known["methods"] = {
             name: Method(name, method["id"], method["live_delay_samples"], method["pes_delay_samples"])
-            for name, method in known["methods"].items()
+            for name, method in methods
         }
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise _malformed("a description") from error

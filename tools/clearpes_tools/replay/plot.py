@@ -6,13 +6,23 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from clearpes.flags import Flag, describe_flags
 from clearpes.output import atomic_write
 from clearpes_sim.replay import Replay
-from clearpes_sim.replay.score import score, warm_up_samples
+from clearpes_sim.replay.score import score
 
 _CLOSE_UP_S = 15.0
 _MOST_POINTS = 100_000
 _RAW, _CLEAN, _TRUE, _HEART = "#9aa0a6", "#0b57d0", "#111111", "#c5221f"
+_SHADES = {
+    Flag.WARMING_UP: "#fbbc04",
+    Flag.NO_HEART: "#e8710a",
+    Flag.IRREGULAR: "#a142f4",
+    Flag.SPASM: "#1e8e3e",
+    Flag.SATURATED: "#d01884",
+    Flag.FLAT: "#007b83",
+    Flag.GAP: "#202124",
+}
 
 
 def write_plot(path: Path, replay: Replay) -> None:
@@ -26,8 +36,7 @@ def write_plot(path: Path, replay: Replay) -> None:
     figure.suptitle(_title(replay), parse_math=False)
 
     _draw_traces(whole, replay, slice(0, count, 1 + count // _MOST_POINTS), width=0.7)
-    if warm_up_s := warm_up_samples(replay) / cleaned.fs:
-        whole.axvspan(0, warm_up_s, color="#fbbc04", alpha=0.15, linewidth=0, label="warming up")
+    _shade_flags(whole, replay)
     whole.axvspan(time_s[close_up][0], time_s[-1], color=_CLEAN, alpha=0.07, linewidth=0, label="shown below")
 
     _draw_traces(near, replay, close_up, width=1.5)
@@ -40,7 +49,7 @@ def write_plot(path: Path, replay: Replay) -> None:
     for axes in (whole, near, removed):
         axes.margins(x=0)
         axes.spines[["top", "right"]].set_visible(False)
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderaxespad=0)
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, borderaxespad=0)
     with atomic_write(path) as scratch:
         figure.savefig(scratch, format=path.suffix[1:].lower())
 
@@ -50,6 +59,21 @@ def _draw_traces(axes: Axes, replay: Replay, span: slice, width: float) -> None:
     axes.plot(time_s, replay.raw[span], color=_RAW, linewidth=width, label="sent to the board")
     axes.plot(time_s, replay.cleaned.pes[span], color=_CLEAN, linewidth=width, label="cleaned by the board")
     axes.set_ylabel("Pes (cmH$_2$O)")
+
+
+def _shade_flags(axes: Axes, replay: Replay) -> None:
+    for flag, colour in _SHADES.items():
+        raised = (replay.cleaned.flags & flag.value) != 0
+        edges_s = np.flatnonzero(np.diff(raised, prepend=False, append=False)) / replay.cleaned.fs
+        if len(edges_s):
+            axes.broken_barh(
+                [(start, end - start) for start, end in edges_s.reshape(-1, 2)],
+                (0, 1),
+                transform=axes.get_xaxis_transform(),
+                facecolor=colour,
+                alpha=0.17,
+                label=describe_flags(flag)[0],
+            )
 
 
 def _title(replay: Replay) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from clearpes.flags import Flag, describe_flags
 from clearpes_firmware import __version__
 from clearpes_sim.replay import Replay
 from clearpes_sim.replay.score import score, warm_up_samples
@@ -34,6 +35,10 @@ def summarise(replay: Replay, elapsed_s: float) -> dict[str, Any]:
         "live_delay_s": replay.method.live_delay_samples / board.rate_hz,
         "pes_delay_s": replay.method.pes_delay_samples / board.rate_hz,
         "warm_up_s": warm_up_samples(replay) / board.rate_hz,
+        "flagged_s": {
+            name.lower(): np.count_nonzero(cleaned.flags & flag.value) / board.rate_hz
+            for name, flag in Flag.__members__.items()
+        },
         "heart_rate_bpm": round(float(np.median(rates)), 1) if len(rates) else None,
         "prd_percent": {"raw": prd.raw, "pes": prd.pes, "live": prd.live} if prd else None,
         "elapsed_s": round(elapsed_s, 3),
@@ -55,11 +60,24 @@ def as_text(summary: dict[str, Any]) -> str:
         "line": summary["damaged_frames"] and f"{summary['damaged_frames']} damaged frame(s)" or None,
         "delay": f"live {1000 * summary['live_delay_s']:g} ms, pes {summary['pes_delay_s']:g} s",
         "warm-up": f"{warm_up_s:.1f} s" if warm_up_s < duration_s else "not over when the signal ended",
+        "flagged": _flagged(summary["flagged_s"]),
         "heart rate": "not found" if bpm is None else f"{bpm:.1f} bpm (median)",
         "PRD": prd and f"{prd['raw']:.1f}% before, {prd['pes']:.1f}% after ({prd['live']:.1f}% live)",
         "result": "PASS: every result equals the host's" if summary["passed"] else "FAIL",
     }
     return "\n".join(f"{label:<12}{text}" for label, text in lines.items() if text is not None)
+
+
+def _flagged(seconds: dict[str, float]) -> str | None:
+    """A replay passes whether or not the board cleaned anything, so say when it didn't."""
+    return (
+        ", ".join(
+            f"{describe_flags(Flag[name.upper()])[0]} for {duration_s:g} s"
+            for name, duration_s in seconds.items()
+            if duration_s and name != "warming_up"
+        )
+        or None
+    )
 
 
 def failures(replay: Replay) -> dict[str, str | None]:

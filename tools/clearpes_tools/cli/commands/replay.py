@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 import clearpes
-from clearpes.errors import DeviceError, InputError
+from clearpes.errors import ClearpesError, DeviceError, InputError
 from clearpes.link import Board
 from clearpes.output import check_output, write_cleaned
 from clearpes_sim.board import virtual_board
@@ -59,7 +59,7 @@ def command(file: Path | None, **options: Any) -> None:
     began_at = time.monotonic()
     try:
         result = _run(stimulus, options["port"], options["method"], options["real_time"])
-    except DeviceError as error:
+    except ClearpesError as error:
         if junit:  # or a CI server would show the last run's pass
             write_junit(junit, stimulus.name, {_ANSWERS: str(error)}, {}, time.monotonic() - began_at)
         raise
