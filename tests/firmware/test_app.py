@@ -25,6 +25,7 @@ IDENTIFY, STATUS, START, STOP, CONFIGURE, REPLAY = range(1, 7)
 OK, UNKNOWN_COMMAND, BAD_ARGUMENT, WRONG_STATE, UNSUPPORTED, OUT_OF_ORDER, STORE_FAILED = range(7)
 SENSORS, REPLAYED = 1, 2
 WRAP = 2**28
+PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
 RAMP = np.arange(3 * 5000).reshape(-1, 3) - 7000
 
 
@@ -218,7 +219,7 @@ def test_the_stream_takes_under_half_of_115200_baud():
     bench.ask(START, start(SENSORS))
     before = bench.bytes_written
     bench.wait(1000)
-    assert 200 * 16 < bench.bytes_written - before < 11520 / 2
+    assert bench.bytes_written - before == 4000 < 11520 / 2
 
 
 def test_the_index_and_the_clock_wrap_with_no_gap_and_no_integer_reaches_2_to_the_30():
@@ -286,9 +287,22 @@ def test_the_board_still_answers_after_any_input(parts):
 
 
 def test_the_exchange_in_the_protocol_page_is_what_the_board_does():
-    page = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
-    sent, answered = (re.findall(rf"^{side} +((?:\w\w )+\w\w)$", page, re.M) for side in ("host", "board"))
+    sent, answered = (re.findall(rf"^{side} +((?:\w\w )+\w\w)$", PAGE, re.M) for side in ("host", "board"))
     bench = Bench()
     bench.input += bytes.fromhex(" ".join(sent))
     assert len(answered) >= 3
     assert encode(*bench.settle()) == bytes.fromhex(" ".join(answered))
+
+
+@given(st.builds(Frame, st.integers(0, 255), st.integers(0, 255), st.binary(max_size=240)))
+def test_the_codec_in_the_protocol_page_agrees_with_the_firmwares(frame):
+    listing = {}
+    exec(re.search(r"```python\n(.*?)```", PAGE, re.S)[1], listing)
+    wire = encode(frame)
+    assert listing["encode"](*frame) == wire
+    assert listing["decode"](wire[1:-1]) == frame
+    assert listing["decode"](wire[1:-2]) is None
+
+
+def test_the_protocol_page_gives_every_key_of_the_description_and_every_setting():
+    assert [key for key in (*description(Bench()), *settings.NAMES) if f"`{key}`" not in PAGE] == []
