@@ -1,6 +1,5 @@
 """The main loop. The same on every port."""
 
-import gc
 import sys
 
 from clearpes_firmware.commands import Commands
@@ -12,9 +11,15 @@ from clearpes_firmware.protocol.messages import BLOCK_SAMPLES, FROM_SENSORS
 from clearpes_firmware.run import Run
 
 if sys.implementation.name == "micropython":
+    from gc import collect
+
     from micropython import const, heap_lock, heap_unlock
 else:
     from clearpes_firmware.viper import const
+
+    def collect() -> int:
+        """CPython's heap needs no packing, and a collection there is slow."""
+        return 0
 
     def heap_lock() -> None:
         """Only MicroPython can forbid allocation."""
@@ -31,7 +36,7 @@ class App:
     """Everything is allocated here, and nothing after."""
 
     def __init__(self, port: Port) -> None:
-        gc.collect()  # the compiler's garbage would otherwise scatter the buffers
+        collect()  # the compiler's garbage would otherwise scatter the buffers
         core = Core()
         self._port = port
         self._link = Link(port.stream)
@@ -41,7 +46,7 @@ class App:
     def run(self) -> None:
         """Serve until the watchdog says to end. An allocation is a MemoryError, never a pause to collect."""
         port = self._port
-        gc.collect()
+        collect()
         heap_lock()
         try:
             while port.watchdog.feed():
