@@ -17,7 +17,7 @@ if sys.implementation.name == "micropython":
 else:
     from clearpes_firmware.viper import const
 
-    def collect() -> int:
+    def collect(generation: int = 2) -> int:
         """CPython's heap needs no packing, and a collection there is slow."""
         return 0
 
