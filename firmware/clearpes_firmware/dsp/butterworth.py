@@ -80,10 +80,13 @@ class Butterworth:
         self.forward_states: ptr32 = zeros(_SECTIONS * _STATES)
         self.backward_states: ptr32 = zeros(_SECTIONS * _STATES)
         self.value: ptr32 = zeros(1)
-        self.notched: int = 0  # the newest level after the notch alone
+        self.rate: int = 0
 
     def tune(self, rate: int) -> None:
         """Centre the notch on a heart rate, in tenths of a beat a minute, from 30 to 240 a minute."""
+        if rate == self.rate:
+            return
+        self.rate = rate
         angle = (rate * _ANGLE_PER_RATE + 2048) >> 12
         squared = (angle * angle) >> 14
         centre = angle + (
@@ -110,7 +113,6 @@ class Butterworth:
         value = self.value
         value[0] = level
         for section in range(_SECTIONS):
-            self.notched = value[0]
             _run(value, 0, 1, self.coefficients, self.forward_states, section)
         return value[0]
 

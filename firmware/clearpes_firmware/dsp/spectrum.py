@@ -73,23 +73,28 @@ class Spectrum:
         sizes = self.sizes
         self.clock = (self.clock + 1) % _TURN
         _listen(self.bins, sizes, SINE, clamp(value, -_LARGEST, _LARGEST), self.clock)
-        best = peak_at(sizes, self.lowest, self.highest - self.lowest + 1)
+        lowest = self.lowest
+        while lowest < self.highest and sizes[lowest] < sizes[lowest - 1]:
+            lowest += 1  # the skirt of a peak below the band is not a peak
+        best = peak_at(sizes, lowest, self.highest - lowest + 1)
         # Two peaks of a size must not throw the notch to and fro.
-        if abs(best - self.peak) <= 1 or sizes[best] - (sizes[best] >> 3) > sizes[self.peak]:
+        clear = sizes[best] - (sizes[best] >> 3) > sizes[self.peak]
+        if clear or abs(best - self.peak) <= 1 or self.peak < lowest:
             self.peak = best
 
     def rate(self) -> int:
         return (self.peak * _RATE_PER_TURN + _TURN // 2) // _TURN
 
     def is_heart(self) -> bool:
-        """A harmonic of the breath has a larger one within the octave below. The breath has nothing below."""
-        peak = self.peak
-        size = self.sizes[peak]
-        return (
-            size > _SMALLEST_HEART
-            and size > self._largest(peak // 2 - 2, peak - peak // 8)
-            and size < 3 * self._largest(_SLOWEST_BREATH, peak - peak // 5)
-        )
+        """Whether the peak is neither the breath nor one of its harmonics, as far as sizes can tell."""
+        sizes, peak = self.sizes, self.peak
+        size = sizes[peak]
+        breath = peak_at(sizes, _SLOWEST_BREATH, peak - peak // 5 - _SLOWEST_BREATH)
+        if size < _SMALLEST_HEART or size > 3 * sizes[breath]:
+            return False  # with nothing much below it, the peak is the breath
+        # Harmonics fall off: the one before is larger or, if that is on a null, an earlier one is far larger.
+        before = self._largest(peak - breath - 2, min(peak - breath + 3, peak - 2))
+        return size > before and 2 * size > self._largest(peak // 2 - 2, peak)
 
     def _largest(self, start: int, stop: int) -> int:
         return self.sizes[peak_at(self.sizes, start, stop - start)]

@@ -2,6 +2,7 @@
 
 The filters run forward as levels come, and each tick backward from a forecast to the tick that is due.
 Filters and SSA commute, so the components are taken after the filters rather than before.
+Nothing is cut from `live`: run forward only, these filters bend a breath by more than most hearts do.
 """
 
 import sys
@@ -52,14 +53,12 @@ class Ssa:
         self.ticks_heard: int = 0
         self.unbroken_ticks: int = 0
         self.heart_found: bool = False
-        self.ripple: int = 0  # what the notch took from the last level
-        self.promised: int = 0  # and what it was expected to take from this one
 
     def reset(self) -> None:
         self.spectrum.reset()
         self.forecast.reset()
         self.components.reset()
-        self.fixed_notch = self.ticks_heard = self.unbroken_ticks = self.ripple = self.promised = 0
+        self.fixed_notch = self.ticks_heard = self.unbroken_ticks = 0
         self.heart_found = False
 
     def fix_notch(self, rate: int) -> None:
@@ -81,7 +80,6 @@ class Ssa:
         self.filters.tune(self.fixed_notch if self.fixed_notch else self.spectrum.rate())
         self._filter(levels, guard.calm_ticks >= _SETTLING_TICKS)
         self._cut(tape)
-        self._cut_live(level - self.filters.notched, tape.live_cuts)
         self._flag(guard, tape)
 
     def _start_from(self, level: int) -> None:
@@ -110,13 +108,6 @@ class Ssa:
         upsample(self.results, UPSAMPLER_REACH, cuts)
         for i in range(TICK_SAMPLES):
             cuts[i] = (tape.samples[start + i] << 4) - cuts[i] if self.ticks_heard else 0
-
-    def _cut_live(self, ripple: int, cuts: ptr32) -> None:
-        """`live` has no time for a backward pass. It gets the forward notch alone, run on by a tick."""
-        heading = 2 * ripple - self.ripple
-        for i in range(TICK_SAMPLES):
-            cuts[i] = self.promised + (heading - self.promised) * i // TICK_SAMPLES
-        self.ripple, self.promised = ripple, heading
 
     def _flag(self, guard: Guard, tape: Tape) -> None:
         ready = self.ticks_heard >= _WARM_UP_TICKS and self.unbroken_ticks == _SETTLING_TICKS

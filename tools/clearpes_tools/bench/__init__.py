@@ -1,0 +1,1 @@
+"""Benchmarks: accuracy on simulated mixtures, and speed."""
