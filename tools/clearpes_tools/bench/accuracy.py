@@ -1,0 +1,124 @@
+"""Runs methods over the corpus, and gathers their errors into the figures that `--json` prints."""
+
+import contextlib
+import importlib
+import multiprocessing
+import os
+import signal
+import time
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from clearpes_sim.corpus import DURATION_S, Case
+from clearpes_tools.bench.entrants import ENTRANTS
+from clearpes_tools.bench.errors import Errors, measure
+
+_VERSION = 1
+_WORST_KEPT = 5
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+class Score(NamedTuple):
+    method: str
+    case: Case
+    errors: Errors
+    cpu_s: float
+
+
+def score_cases(
+    cases: Sequence[Case], methods: Sequence[str], jobs: int
+) -> Generator[list[Score], None, None]:
+    """Each case's scores, in order, as they are ready."""
+    score = partial(_score_case, methods)
+    if jobs == 1:
+        yield from map(score, cases)
+        return
+    # Spawned on every system: a fork would copy the progress bar's thread in mid-step.
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _ignore_interrupts)
+    try:
+        with _one_thread_each():
+            results = pool.map(score, cases)
+        yield from results
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
+
+
+@contextlib.contextmanager
+def _one_thread_each() -> Iterator[None]:
+    """For processes started meanwhile. Otherwise each one's BLAS takes every core."""
+    added = [name for name in _THREAD_SETTINGS if name not in os.environ]
+    os.environ.update(dict.fromkeys(added, "1"))
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]
+
+
+def _score_case(methods: Sequence[str], case: Case) -> list[Score]:
+    importlib.import_module("scipy.signal")  # or the first method to need it would be charged for it
+    mixture = case.mix()
+    scores = []
+    for method in methods:
+        began_s = time.process_time()
+        trace = ENTRANTS[method](mixture.pes, case)
+        cpu_s = time.process_time() - began_s
+        scores.append(Score(method, case, measure(mixture, trace), cpu_s))
+    return scores
+
+
+def summarise(scores: Iterable[Score], quick: bool, seed: int) -> dict[str, Any]:
+    by_method: dict[str, list[Score]] = {}
+    for score in scores:
+        by_method.setdefault(score.method, []).append(score)
+    return {
+        "version": _VERSION,
+        "quick": quick,
+        "seed": seed,
+        "mixtures": len(next(iter(by_method.values()))),
+        "methods": {method: _summarise_method(own) for method, own in by_method.items()},
+    }
+
+
+def _summarise_method(scores: list[Score]) -> dict[str, Any]:
+    plain = [score for score in scores if not score.case.noisy]
+    f_values = sorted({score.case.f for score in plain})
+    # Against F, or the worst cases would be no more than the largest hearts.
+    worst = sorted(plain, key=lambda score: -score.errors.prd_percent / score.case.f)[:_WORST_KEPT]
+    return {
+        "by_f": {f"{f:.1f}": _means([score for score in plain if score.case.f == f]) for f in f_values},
+        "white_noise": _means([score for score in scores if score.case.noisy]),
+        "cpu_s_per_minute": round(float(np.mean([score.cpu_s for score in scores])) * 60 / DURATION_S, 4),
+        "worst": [_describe(score) for score in worst],
+    }
+
+
+def _means(scores: list[Score]) -> dict[str, float]:
+    means = Errors(*np.mean([score.errors for score in scores], axis=0))
+    largest = max(score.errors.prd_percent for score in scores)
+    return _rounded({**means._asdict(), "largest_prd_percent": largest})
+
+
+def _describe(score: Score) -> dict[str, Any]:
+    case = score.case
+    return {
+        "breath": case.breath,
+        "heart": case.heart,
+        "f": case.f,
+        "breaths_per_min": case.breaths_per_min,
+        "heart_bpm": round(case.heart_bpm, 1),
+        "ectopic": case.ectopic,
+        **_rounded(score.errors._asdict()),
+    }
+
+
+def _rounded(figures: dict[str, float]) -> dict[str, float]:
+    return {name: round(float(value), 3) for name, value in figures.items()}

@@ -1,0 +1,43 @@
+"""What the accuracy benchmark compares: every method, two baselines, and two more readings of the paper."""
+
+from collections.abc import Callable
+from functools import partial
+
+import clearpes
+from clearpes.methods.filters import BREATH_BAND_HZ, zero_phase
+from clearpes.result import Signal
+from clearpes_sim.corpus import FS, Case
+
+_LOW_PASS_ORDER = 4
+
+
+def _untreated(pes: Signal, case: Case) -> Signal:
+    return pes
+
+
+def _low_pass(pes: Signal, case: Case) -> Signal:
+    from scipy.signal import butter
+
+    return zero_phase(butter(_LOW_PASS_ORDER, BREATH_BAND_HZ[1], fs=FS, output="sos"), pes, FS)
+
+
+def _method(name: str, pes: Signal, case: Case) -> Signal:
+    return clearpes.clean(pes, FS, name, prime=False).pes
+
+
+def _told_the_rate(pes: Signal, case: Case) -> Signal:
+    return clearpes.clean(pes, FS, "ssa-offline", notch_hz=case.heart_bpm / 60).pes
+
+
+def _as_published(pes: Signal, case: Case) -> Signal:
+    """With the mean put back. Otherwise the error would be the level, which is arbitrary."""
+    return clearpes.clean(pes, FS, "ssa-offline", as_published=True).pes + float(pes.mean())
+
+
+ENTRANTS: dict[str, Callable[[Signal, Case], Signal]] = {
+    "untreated": _untreated,
+    "low-pass": _low_pass,
+    **{name: partial(_method, name) for name in clearpes.METHODS},
+    "ssa-told-rate": _told_the_rate,
+    "ssa-as-published": _as_published,
+}
