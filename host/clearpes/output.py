@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from clearpes.errors import InputError
 from clearpes.result import Cleaned, Signal
 
+_SCRATCH = ".clearpes-"
+_FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 _ROWS_PER_BLOCK = 20_000
 _VALUE_FORMAT = "%.4f"
 _TIME_FORMAT = "%.6f"  # a microsecond is 0.4% of a step at 4 kHz, so the rate can be read back
@@ -40,7 +42,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
             yield path  # a pipe or a device such as /dev/null must not be replaced by a file
             return
         target = path.resolve()
-        scratch = target.with_name(f".clearpes-{secrets.token_hex(4)}{path.suffix}")
+        scratch = target.with_name(f"{_SCRATCH}{os.getpid()}-{secrets.token_hex(4)}{path.suffix}")
         try:
             yield scratch
             with scratch.open("r+b") as written:
@@ -54,6 +56,22 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise InputError(f"cannot write {path}: {error.strerror or error}; choose another output") from error
 
 
+def remove_scratch(path: str | os.PathLike[str], pid: int) -> None:
+    """Clear up after a process that was killed while it wrote `path`."""
+    with contextlib.suppress(OSError):
+        for scratch in Path(path).resolve().parent.glob(f"{_SCRATCH}{pid}-*"):
+            scratch.unlink()
+
+
+def as_text_cell(text: str) -> str:
+    """A name or a mark for a CSV cell, such that no spreadsheet runs it as a formula.
+
+    A spreadsheet may split the line at semicolons or tabs, and then ignores the CSV's own quotes.
+    """
+    parts = " ".join(text.split()).split(";")
+    return ";".join("'" + part if part.lstrip(' "').startswith(_FORMULA_STARTS) else part for part in parts)
+
+
 def write_csv(path: str | os.PathLike[str], fs: float, columns: Mapping[str, NDArray[Any] | None]) -> None:
     """Write `time_s`, counted from 0, and each column that isn't None. NaN becomes an empty cell."""
     present = {name: values for name, values in columns.items() if values is not None}
@@ -64,7 +82,7 @@ def write_csv(path: str | os.PathLike[str], fs: float, columns: Mapping[str, NDA
     formats = [_VALUE_FORMAT if values.dtype.kind == "f" else "%d" for values in present.values()]
     row_format = ",".join([_TIME_FORMAT, *formats]) + "\n"
     with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerow(["time_s", *present])
+        csv.writer(file, lineterminator="\n").writerow(["time_s", *map(as_text_cell, present)])
         for start in range(0, rows, _ROWS_PER_BLOCK):
             stop = min(start + _ROWS_PER_BLOCK, rows)
             block = np.column_stack(
@@ -80,15 +98,22 @@ def write_cleaned(
     cleaned: Cleaned,
     paw: Signal | None = None,
     flow: Signal | None = None,
+    other_unit: str | None = None,
 ) -> None:
-    """Write the CSV of `clearpes clean`. Scripts rely on the order of its first six columns."""
+    """Write the CSV of `clearpes clean`. Scripts rely on the order of its first six columns.
+
+    `other_unit` is for a signal that isn't a pressure, whose columns must not say Pes or cmH2O.
+    """
+    names = ["pes_raw_cmh2o", "pes_cmh2o", "cgo_cmh2o", "pes_live_cmh2o"]
+    if other_unit:
+        names = [f"{name}_{other_unit}" for name in ("raw", "clean", "cgo", "live")]
     columns: dict[str, NDArray[Any] | None] = {
-        "pes_raw_cmh2o": raw,
-        "pes_cmh2o": cleaned.pes,
-        "cgo_cmh2o": cleaned.cgo,
+        names[0]: raw,
+        names[1]: cleaned.pes,
+        names[2]: cleaned.cgo,
         "heart_rate_bpm": cleaned.heart_rate,
         "flags": cleaned.flags,
-        "pes_live_cmh2o": cleaned.live,
+        names[3]: cleaned.live,
         "paw_cmh2o": paw,
         "flow_l_s": flow,
     }

@@ -1,5 +1,6 @@
 """What `clearpes.read` returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -25,6 +26,16 @@ class Channel:
     """The attribute of the `Recording` that this channel feeds, if any."""
 
 
+@dataclass(frozen=True)
+class Mark:
+    """A comment or an event in a recording."""
+
+    time_s: float
+    """From the first sample."""
+    text: str
+    duration_s: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """A file's signals. `pes`, `paw`, `flow` and `true_pes` hold `samples` values at `fs`, or are None."""
@@ -42,9 +53,24 @@ class Recording:
     """L/s, with the file's sign: every known export has inspiration positive."""
     true_pes: Signal | None = None
     """Pes with no heart and no noise, in cmH2O. Only a simulation has it."""
+    marks: tuple[Mark, ...] = ()
+    """In order of time."""
+    chosen: Channel | None = None
+    """The channel that `read` was asked for, or else that of Pes. It need not be a pressure."""
+
+    def channel(self, wanted: str | int) -> Channel:
+        """A channel by name, or by number from 1, in its own unit and at its own rate."""
+        from clearpes.formats.roles import find_channel  # which imports this module
+
+        return find_channel(self.path, self.channels, wanted)
 
     def require_pes(self) -> Signal:
         """`pes`, or an InputError that lists the channels and says how to choose one."""
+        if self.pes is None and self.chosen is not None:
+            raise InputError(
+                f"{self.path}: {self.chosen.name!r} is in {self.chosen.unit!r}, which is not a unit of "
+                "pressure; choose another channel, or overrule the label with --unit"
+            )
         if self.pes is None:
             raise InputError(
                 f"{self.path} has no Pes channel that can be used; choose one with --channel NAME "
@@ -53,7 +79,7 @@ class Recording:
         return self.pes
 
 
-def list_channels(channels: tuple[Channel, ...] | list[Channel]) -> str:
+def list_channels(channels: Sequence[Channel]) -> str:
     """The channels on one line, numbered as --channel counts them."""
     listed = [
         f"{number} {channel.name}" + (f" ({channel.unit})" if channel.unit else "")

@@ -29,7 +29,7 @@ def resample(values: Signal, fs: float, new_fs: float, count: int | None = None)
 
 def nearest(count: int, fs: float, new_count: int, new_fs: float) -> np.ndarray:
     """For each sample at the new rate, the index of the nearest one at the old."""
-    return np.rint(np.arange(new_count) * (fs / new_fs)).clip(max=count - 1).astype(np.intp)
+    return np.asarray(np.rint(np.arange(new_count) * (fs / new_fs)).clip(max=count - 1), np.intp)
 
 
 def _moving_mean(values: Signal, reach: int) -> Signal:

@@ -190,7 +190,7 @@ def test_a_cut_off_last_row_is_left_out(read, cut):
 
 
 def test_blocks_join_without_loss_and_keep_count_of_lines(read, monkeypatch):
-    monkeypatch.setattr(table, "_BLOCK_CHARACTERS", 100)
+    monkeypatch.setattr(table, "_BLOCK_CELLS", 20)
     with pytest.warns(ClearpesWarning, match="'oops' on line 252"):
         pes = read(CLEAN.replace(f"2.50,{PES[250]:.2f}", "2.50,oops")).pes
     np.testing.assert_array_equal(pes, np.where(np.arange(300) == 250, np.nan, PES))
@@ -199,6 +199,7 @@ def test_blocks_join_without_loss_and_keep_count_of_lines(read, monkeypatch):
 ASSUMED = {
     "assumed cmH2O": ("Pes\n1\n2\n", {"fs": 100}, 100, 1),
     "assumed seconds": (timed(["0", "0.02", "0.04"], "Time"), {}, 50, 0.5),
+    "assumed ms": (timed([0, 10, 20], "Time"), {}, 100, 0.5),
     "as minutes and seconds": (timed(f"10:{row // 50:02}" for row in range(200)), {}, 50, 0.5),
     "as a decimal mark": ("pes_cmh2o;paw_cmh2o\n1,250;5\n1,300;5\n", {"fs": 100}, 100, 1.25),
     "using 50 Hz as asked": (CLEAN, {"fs": 50}, 50, -1),
@@ -223,7 +224,7 @@ REFUSED = {
     "not a format that clearpes reads": (bytes(range(256)), {}),
     "no table of numbers": (HEADER, {}),
     "no time column and no sampling rate": ("Pes (cmH2O)\n1\n2\n", {}),
-    "would mean 0.1 Hz": (timed([0, 10, 20], "Time"), {}),
+    "would mean 1 Hz": (timed([0, 1, 2], "Time"), {}),
     "backwards on line 4": (timed([0, 0.02, 0.01, 0.03]), {}),
     "advances too seldom": (timed([0, 0, 0, 1, 1]), {}),
     "jumps by .* on line 302": (CLEAN + "1e9,1.00,30.0\n", {}),
@@ -232,7 +233,9 @@ REFUSED = {
     "one unit in each column": ("Pes\n1 mmHg\n2 kPa\n", {"fs": 100}),
     "no channel 'Pga'.*1 Pes": (CLEAN, {"channel": "Pga"}),
     "no channel '0'": (CLEAN, {"channel": 0}),
-    "is in 'L/min'": (CLEAN, {"channel": "debit"}),
+    "it has no blocks": (CLEAN, {"block": 2}),
+    "a line is longer than the limit": (CLEAN + "1" * 3_000_000, {}),
+    "1500 columns or channels": ("1.5," * 1500 + "\n", {"fs": 100}),
     "not a known unit of pressure": (CLEAN, {"unit": "furlongs"}),
     "must be a positive number": (CLEAN, {"fs": float("nan")}),
 }

@@ -57,7 +57,14 @@ def test_simulate_writes_the_patient_that_its_options_describe(cli):
 def test_info_gives_json_for_scripts_and_keeps_warnings_out_of_it(cli):
     result = cli("info", "bench.csv", "--json", "--channel", 1, "--fs", 50)
     channel = {"name": "Balloon", "unit": "kPa", "role": "pes", "fs": 50, "min": 1, "max": 3, "missing": 1}
-    summary = {"format": "csv", "fs": 50, "samples": 3, "duration_s": 0.06, "channels": [channel]}
+    summary = {
+        "format": "csv",
+        "fs": 50,
+        "samples": 3,
+        "duration_s": 0.06,
+        "channels": [channel],
+        "marks": [],
+    }
     assert (result.status, json.loads(result.out)) == (0, summary)
     assert result.err == "warning: bench.csv: using 50 Hz as asked, though its times give 100 Hz\n"
 
@@ -95,7 +102,7 @@ def test_clean_converts_a_chosen_channel_and_flags_its_gap(cli):
 
 def test_one_bad_file_does_not_stop_the_rest(cli):
     shutil.copy("bench.csv", "bench.txt")
-    result = cli("clean", "bench.csv", "old.csv", "bench.txt", "-o", "cleaned", "--channel", 1)
+    result = cli("clean", "bench.csv", "old.csv", "bench.txt", "-o", "cleaned", "--channel", 1, "-j", 1)
     assert result.status == 2
     assert "error: old.csv: " in result.err
     assert sorted(os.listdir("cleaned")) == ["bench_csv_clean.csv", "bench_txt_clean.csv"]

@@ -3,26 +3,26 @@
 import math
 import os
 from pathlib import Path
-from typing import Protocol
 
 from clearpes.errors import InputError
-from clearpes.formats import asl5000, delimited, fluxmed
+from clearpes.formats import biopac, edf, labchart_text, mat, npz, physionet, wav, xlsx
+from clearpes.formats.limits import check_size
 from clearpes.formats.roles import assemble
-from clearpes.formats.source import Source
+from clearpes.formats.source import Format, Source
 from clearpes.formats.units import CMH2O_PER, known_unit
-from clearpes.recording import Channel, Recording
+from clearpes.recording import Recording
 
+# The first match wins. A WFDB signal file has no signature, and may even be a .mat or a .wav.
+_FORMATS: tuple[Format, ...] = (physionet, wav, npz, xlsx, mat, edf, biopac, *xlsx.TEXT_FORMATS)
+_WITH_BLOCKS = (labchart_text, mat, xlsx)
 
-class _Format(Protocol):
-    NAME: str
-
-    def matches(self, source: Source) -> bool: ...
-
-    def load(self, source: Source) -> list[Channel]: ...
-
-
-# The first match wins, and `delimited` takes any text.
-_FORMATS: tuple[_Format, ...] = (fluxmed, asl5000, delimited)
+_NOT_READ = {
+    b"\xd0\xcf\x11\xe0": "this is an old or password-protected Office file; save it as .xlsx or CSV",
+    b"PK\3\4": "this is a zip archive or a document; unpack it, or save it as .xlsx or CSV",
+    b"\x1f\x8b": "this is a gzip archive; unpack it",
+    b"\x93NUMPY": "this is one bare NumPy array; save it with numpy.savez(path, pes=..., fs=...)",
+    b"%PDF": "this is a PDF; export the signals as CSV or tab-separated text",
+}
 
 
 def read(
@@ -30,28 +30,44 @@ def read(
     fs: float | None = None,
     channel: str | int | None = None,
     unit: str | None = None,
+    block: int | None = None,
 ) -> Recording:
-    """Open a CSV or TSV table, a FluxMed export or an ASL 5000 text file, whatever its name.
+    """Open a recording, whatever its name.
+
+    It may be CSV, TSV, xlsx, FluxMed, ASL 5000, BIOPAC, LabChart, Servo-U, EDF, WFDB, .mat, .npz or WAV.
 
     `fs` is the sampling rate in Hz, for a file that has none or a wrong one. `channel` picks Pes by name,
-    or by number from 1. `unit` is that channel's, for a file that has none or a wrong one.
+    or by number from 1; one that isn't a pressure is left in its own unit, as `chosen`. `unit` is that
+    channel's, for a file that has none or a wrong one. `block` picks one LabChart block or sheet, from 1.
 
     Raises InputError for a file that can't be read, and warns with ClearpesWarning of anything assumed.
     """
-    if fs is not None and not (math.isfinite(fs) and fs > 0):
-        raise InputError(f"the sampling rate must be a positive number of Hz, not {fs:g}")
-    pes_unit = None if unit is None else known_unit(unit)
-    if unit is not None and pes_unit not in CMH2O_PER:
-        raise InputError(f"{unit!r} is not a known unit of pressure; use one of {', '.join(CMH2O_PER)}")
-    source = Source(Path(path), None if fs is None else float(fs))
+    check_options(fs, unit, block)
+    source = Source(Path(path), None if fs is None else float(fs), block)
     try:
-        found = _find_format(source)
-        return assemble(source, found.NAME, found.load(source), channel, pes_unit)
+        found = _require_format(source)
+        if block not in (None, 1) and found not in _WITH_BLOCKS:
+            raise source.error("it has no blocks; leave out --block")
+        contents = found.load(source)
+        return assemble(source, contents.format or found.NAME, contents, channel, unit and known_unit(unit))
     except OSError as error:
         raise source.error(f"{error.strerror or error}; check the path and its permissions") from error
 
 
-def _find_format(source: Source) -> _Format:
+def check_options(fs: float | None, unit: str | None, block: int | None) -> None:
+    if fs is not None and not (math.isfinite(fs) and fs > 0):
+        raise InputError(f"the sampling rate must be a positive number of Hz, not {fs:g}")
+    if unit is not None and known_unit(unit) not in CMH2O_PER:
+        raise InputError(f"{unit!r} is not a known unit of pressure; use one of {', '.join(CMH2O_PER)}")
+    if block is not None and not (isinstance(block, int) and block >= 1):
+        raise InputError(f"the block must be a whole number from 1, not {block!r}")
+
+
+def find_format(source: Source) -> Format | None:
+    return next((candidate for candidate in _FORMATS if candidate.matches(source)), None)
+
+
+def _require_format(source: Source) -> Format:
     if not source.path.exists():
         raise source.error("no such file; check the path")
     if not source.path.is_file():
@@ -59,7 +75,12 @@ def _find_format(source: Source) -> _Format:
         raise source.error(f"this is {kind}; name a recording's file")
     if not source.head:
         raise source.error("the file is empty; export the recording again")
-    for candidate in _FORMATS:
-        if candidate.matches(source):
-            return candidate
-    raise source.error("not a format that clearpes reads; export it as CSV or tab-separated text")
+    check_size(source)
+    if found := find_format(source):
+        return found
+    if source.suffix == ".adicht":
+        raise source.error("only LabChart reads its own files; export this one as text or for MATLAB")
+    known = (problem for start, problem in _NOT_READ.items() if source.head.startswith(start))
+    raise source.error(
+        next(known, "not a format that clearpes reads; export it as CSV or tab-separated text")
+    )

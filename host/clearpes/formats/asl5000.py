@@ -1,14 +1,18 @@
-"""The ASL 5000 lung simulator's text files: .rwa has time and no flow, .dta has flow and no time."""
+"""The ASL 5000 lung simulator's files: .rwa has time and no flow, .dta has flow and no time.
+
+.rwb and .dtb are their binary twins: a header of 500 bytes, then rows of big-endian float32.
+"""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
-from clearpes.formats.labels import is_time
+from clearpes.formats.labels import is_time, split_label
+from clearpes.formats.limits import check_samples
 from clearpes.formats.sampling import to_channels
-from clearpes.formats.source import Source
-from clearpes.formats.table import Table, read_table
+from clearpes.formats.source import Contents, Source, as_signal
+from clearpes.formats.table import Column, Table, read_table
 from clearpes.formats.units import CMH2O_PER, LITRES_PER
 from clearpes.recording import Channel
 from clearpes.result import Signal
@@ -20,17 +24,32 @@ _RELAXED_PES_CMH2O = 5.0
 _CHEST_WALL_CMH2O_PER_L = 5.0
 
 _SIGNATURE = re.compile(r"\bASL\b.*\.(rwa|dta)\b", re.IGNORECASE)
+_BINARY_SIGNATURE = re.compile(rb".{0,8}ASL[ -~]{1,40}\.(rwb|dtb)\b", re.IGNORECASE | re.DOTALL)
+_HEADER_BYTES = 500
+_MOST_BREATHS = 1e7
+# The header has no room for all of a .dtb's labels, so they aren't read from it.
+_BINARY_LABELS = {
+    "rwb": "Time (s)|Airway Pressure (cmH2O)|Muscle Pressure (cmH2O)|Tracheal Pressure (cmH2O)|"
+    "Chamber 1 Volume (L)|Chamber 2 Volume (L)|Total Volume (L)|Chamber 1 Pressure (cmH2O)|"
+    "Chamber 2 Pressure (cmH2O)|Breath File Number (#)|Aux 1 (V)|Aux 2 (V)|Oxygen Sensor (V)",
+    "dtb": "Breath Number (#)|Compressed Volume (mL)|Airway Pressure (cmH2O)|Muscle Pressure (cmH2O)|"
+    "Total Volume (mL)|Total Flow (L/min)|Chamber 1 Pressure (cmH2O)|Chamber 2 Pressure (cmH2O)|"
+    "Chamber 1 Volume (mL)|Chamber 2 Volume (mL)|Chamber 1 Flow (L/min)|Chamber 2 Flow (L/min)|"
+    "Tracheal Pressure (cmH2O)|Ventilator Volume (mL)|Ventilator Flow (L/min)|Ventilator Pressure (cmH2O)",
+}
 _TITLE_LINES = 10
 _FLOW_SMOOTHING_S = 0.02  # the piston's position is quantised, so a bare difference is mostly noise
 
 
 def matches(source: Source) -> bool:
-    named = source.path.suffix.lower() in (".rwa", ".dta") and source.encoding is not None
+    if _binary_kind(source):
+        return True
+    named = source.suffix in (".rwa", ".dta") and source.encoding is not None
     return named or any(_SIGNATURE.search(line) for line in source.first_lines[:_TITLE_LINES])
 
 
-def load(source: Source) -> list[Channel]:
-    table = read_table(source)
+def load(source: Source) -> Contents:
+    table = _read(source)
     timed = source.fs or any(is_time(column.name) for column in table.columns)
     channels = to_channels(source, table, None if timed else _rate_of_twin(source, table))
     fs = channels[0].fs
@@ -48,19 +67,54 @@ def load(source: Source) -> list[Channel]:
         f"an ASL 5000 records no Pes, so it was built as {_RELAXED_PES_CMH2O:g} cmH2O + "
         f"{_CHEST_WALL_CMH2O_PER_L:g} cmH2O/L x volume + muscle pressure, with an assumed chest wall"
     )
-    return [*channels, Channel("Pes from model", "cmH2O", fs, pes, "pes")]
+    return Contents([*channels, Channel("Pes from model", "cmH2O", fs, pes, "pes")])
+
+
+def _binary_kind(source: Source) -> str | None:
+    if any(_SIGNATURE.search(line) for line in source.first_lines[:_TITLE_LINES]):
+        return None
+    signed = _BINARY_SIGNATURE.match(source.head)
+    kind = signed[1].decode().lower() if signed else source.suffix[1:]
+    return kind if kind in _BINARY_LABELS else None
+
+
+def _read(source: Source) -> Table:
+    kind = _binary_kind(source)
+    if kind is None:
+        return read_table(source)
+    labels = _BINARY_LABELS[kind].split("|")
+    count, spare = divmod(source.size - _HEADER_BYTES, 4 * len(labels))
+    if count < 2 or source.encoding and source.head[_HEADER_BYTES:].isascii():
+        raise source.damaged(f"found no rows of numbers after an ASL 5000 .{kind} header")
+    check_samples(source, count * len(labels))
+    rows = np.fromfile(source.path, ">f4", count * len(labels), offset=_HEADER_BYTES).reshape(count, -1)
+    written = np.flatnonzero(rows.view(">u4").any(axis=1))  # a power cut leaves zeros at the end
+    if not len(written):
+        raise source.damaged("it holds only zeros")
+    if spare:
+        source.announce("its last row is cut off, and was left out")
+    columns = [
+        Column(*split_label(label), as_signal(values[: written[-1] + 1]))
+        for label, values in zip(labels, rows.T, strict=True)
+    ]
+    # Nothing else in the file would show that bytes were lost, or that another version has other columns.
+    breath = next(column.values for column in columns if column.name.startswith("Breath"))
+    if not ((breath == np.rint(breath)) & (breath >= 0) & (breath < _MOST_BREATHS)).all():
+        raise source.damaged(f"its rows are not the {len(labels)} numbers of an ASL 5000 .{kind} file")
+    return Table([], columns, 1, "row")
 
 
 def _rate_of_twin(source: Source, table: Table) -> float:
-    """A run's .rwa has the same rows as its .dta, with their times."""
-    for suffix in ".rwa", ".RWA":
+    """A run's raw file has the same rows as its processed one, with their times."""
+    for suffix in ".rwa", ".RWA", ".rwb", ".RWB":
         twin = Source(source.path.with_suffix(suffix))
-        if twin.path.is_file() and twin.encoding:
-            times = to_channels(twin, read_table(twin))[0]
+        if twin.path.is_file() and twin.head and matches(twin):
+            times = to_channels(twin, _read(twin))[0]
             if len(times.values) == np.count_nonzero(~np.isnan(table.columns[0].values)):
                 return times.fs
+    own, raw = ("dtb", "rwb") if _binary_kind(source) else ("dta", "rwa")
     raise source.error(
-        "an ASL 5000 .dta file has no time; keep the same run's .rwa file beside it, or give --fs HZ"
+        f"an ASL 5000 .{own} file has no time; keep the same run's .{raw} file beside it, or give --fs HZ"
     )
 
 

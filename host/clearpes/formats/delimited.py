@@ -1,9 +1,8 @@
 """CSV, TSV and other plain tables: any text that no other format claims."""
 
 from clearpes.formats.sampling import to_channels
-from clearpes.formats.source import Source
+from clearpes.formats.source import Contents, Source
 from clearpes.formats.table import read_table
-from clearpes.recording import Channel
 
 NAME = "csv"
 
@@ -12,5 +11,5 @@ def matches(source: Source) -> bool:
     return source.encoding is not None
 
 
-def load(source: Source) -> list[Channel]:
-    return to_channels(source, read_table(source))
+def load(source: Source) -> Contents:
+    return Contents(to_channels(source, read_table(source)))

@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from clearpes.formats.sampling import to_channels
-from clearpes.formats.source import Source
+from clearpes.formats.source import Contents, Source
 from clearpes.formats.table import read_table
-from clearpes.recording import Channel
 
 NAME = "fluxmed"
 
@@ -20,9 +19,9 @@ def matches(source: Source) -> bool:
     return any("fluxview" in line.lower() for line in source.first_lines[:_TITLE_LINES])
 
 
-def load(source: Source) -> list[Channel]:
+def load(source: Source) -> Contents:
     table = read_table(source)
     columns = [
         replace(column, unit=column.unit or _UNITS.get(column.name.lower(), "")) for column in table.columns
     ]
-    return to_channels(source, replace(table, columns=columns))
+    return Contents(to_channels(source, replace(table, columns=columns)))

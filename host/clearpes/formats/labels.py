@@ -2,6 +2,7 @@
 
 import re
 
+from clearpes.formats.source import printable
 from clearpes.formats.units import SECONDS_PER, fold, known_unit, plain, tidy_unit
 from clearpes.recording import Role
 
@@ -22,7 +23,7 @@ _TIME = re.compile(
 
 def split_label(label: str) -> tuple[str, str]:
     """A label's name and unit. `Pes (mmHg)` gives `Pes`, but `pes_mmhg` stays whole: it reads as one name."""
-    label = "".join(filter(str.isprintable, " ".join(plain(label).split())))
+    label = printable(plain(label))
     bracketed = _BRACKETED.fullmatch(label)
     if bracketed and not role_of(bracketed[2]):  # "Pressure (esophageal)" is all name
         return bracketed[1], tidy_unit(bracketed[2])

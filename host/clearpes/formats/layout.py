@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from clearpes.formats.cells import decimal_mark_of, is_value, parse_cell
 from clearpes.formats.labels import is_time, role_of, split_label
+from clearpes.formats.limits import check_channels
 from clearpes.formats.source import Source
 from clearpes.formats.units import known_unit, tidy_unit
 
@@ -43,10 +44,28 @@ def split_line(line: str, separator: str) -> list[str]:
     return line.split(separator)
 
 
-def find_layout(source: Source) -> Layout:
-    lines = source.first_lines[:_LINES_SAMPLED]
-    separator = _find_separator(lines)
-    rows = [_trim(split_line(line, separator)) for line in lines]
+def split_cells(line: str, separator: str) -> list[str]:
+    """Without the space around each cell, or the empty cells at the end."""
+    cells = [cell.strip() for cell in split_line(line, separator)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def stated_layout(
+    separator: str, names: list[str], units: list[str], rows: list[list[str]], first_data_line: int
+) -> Layout:
+    """For a format whose header names its columns. `rows` are the first few."""
+    mark = decimal_mark_of(cell for row in rows for cell in row)
+    return Layout(separator, [], names, list(map(tidy_unit, units)), [mark] * len(names), first_data_line)
+
+
+def find_layout(source: Source, skip: int = 0) -> Layout:
+    """`skip` is a count of lines that are known to lie above the labels."""
+    lines = source.first_lines[skip : skip + _LINES_SAMPLED]
+    separator = find_separator(lines)
+    rows = [split_cells(line, separator) for line in lines]
+    check_channels(source, max(map(len, rows), default=0))
     first = _find_first_data_row(rows)
     if first is None:
         raise source.error("found no table of numbers; export the signals as columns, one row a sample")
@@ -77,18 +96,11 @@ def find_layout(source: Source) -> Layout:
             decimal_mark_of(row[column] for row in data if column < len(row)) or file_mark
             for column in range(len(labels))
         ],
-        first_data_line=first,
+        first_data_line=skip + first,
     )
 
 
-def _trim(row: list[str]) -> list[str]:
-    cells = [cell.strip() for cell in row]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _find_separator(lines: list[str]) -> str:
+def find_separator(lines: list[str]) -> str:
     tail = [line for line in lines if any(map(str.isdigit, line))][-_TAIL_LINES:]
     bare = [_QUOTED.sub("", line) for line in tail]
     present = [mark for mark in "\t;|," if 2 * sum(mark in line for line in bare) > len(bare)]

@@ -8,6 +8,7 @@ import numpy as np
 from clearpes.errors import InputError
 from clearpes.formats.cells import CLOCK, parse_cell
 from clearpes.formats.labels import is_time
+from clearpes.formats.limits import check_samples
 from clearpes.formats.source import Source
 from clearpes.formats.table import Column, Table
 from clearpes.formats.timebase import Timebase, fit_timebase, unwrap_clock
@@ -22,6 +23,7 @@ _RATE_IN_TITLE = re.compile(
 _RATES_AGREE = 0.01
 _FEWEST_SLOW_SAMPLES = 10
 _LIKELY_RATES_HZ = (20, 4000)
+_FASTEST_IN_MS_HZ = 900  # times that go up by one may only be counting the rows
 _LAST_HOUR_AS_MM_SS = 24 * 60  # below 24:00, a clock with two fields has two readings
 # Gaps are filled with NaN, so one wrong time could otherwise ask for any amount of memory.
 _MOST_FILLED_SAMPLES = 5_000_000
@@ -37,6 +39,7 @@ def to_channels(source: Source, table: Table, fs: float | None = None) -> list[C
     time = min(times, key=lambda column: (column.unit not in SECONDS_PER, column.unit != CLOCK), default=None)
     rows = _rows_with_samples(source, table, time)
     timebase = _find_timebase(source, table, time, rows, source.fs or fs or _rate_in_title(table.title))
+    check_samples(source, timebase.samples * len(signals))
     return [_at_own_rate(column, timebase.fs, timebase.place(column.values[rows])) for column in signals]
 
 
@@ -117,8 +120,8 @@ def _find_timebase(
 def _read_times(
     source: Source, table: Table, time: Column, rows: slice | np.ndarray, fs: float | None
 ) -> Timebase:
-    def line_of(row: np.intp) -> int:
-        return table.first_line + int(np.arange(len(time.values))[rows][row])
+    def line_of(row: np.intp) -> str:
+        return f"{table.row_word} {table.first_line + int(np.arange(len(time.values))[rows][row])}"
 
     unit = "s" if time.unit == CLOCK else time.unit or known_unit(time.name)
     if unit and unit not in SECONDS_PER:
@@ -130,9 +133,13 @@ def _read_times(
         times_s = unwrap_clock(times_s)
     if (falls := np.diff(times_s) < 0).any():
         raise source.error(
-            f"time goes backwards on line {line_of(falls.argmax() + 1)}; sort or split the file there, "
+            f"time goes backwards on {line_of(falls.argmax() + 1)}; sort or split the file there, "
             "or give --fs HZ to take the rows as they come"
         )
+    if fs is not None and unit and _keeps_to(times_s, fs):
+        return Timebase(fs, len(times_s))
+    if not unit:
+        times_s *= _size_of_unnamed_unit(source, time.name, times_s, fs)
     if np.count_nonzero(np.diff(times_s)) < (2 if len(times_s) > 2 else 1):
         raise source.error("its time advances too seldom to show the rate; give it with --fs HZ")
 
@@ -140,18 +147,42 @@ def _read_times(
     if timebase.samples > 2 * len(times_s) + _MOST_FILLED_SAMPLES:
         steps_s = np.diff(times_s)
         raise source.error(
-            f"time jumps by {steps_s.max():g} s on line {line_of(steps_s.argmax() + 1)}; split the file there"
+            f"time jumps by {steps_s.max():g} s on {line_of(steps_s.argmax() + 1)}; split the file there"
         )
     if time.unit == CLOCK and fs is None and times_s[0] < _LAST_HOUR_AS_MM_SS and not (times_s % 1).any():
         source.announce(
             f"took its clock as minutes and seconds, which gives {timebase.fs:g} Hz "
             "(if it shows hours and minutes, give --fs HZ)"
         )
-    if not unit and fs is None:
-        if not _LIKELY_RATES_HZ[0] <= timebase.fs <= _LIKELY_RATES_HZ[1]:
-            raise source.error(
-                f"{time.name!r} has no unit, and in seconds would mean {timebase.fs:g} Hz; "
-                f"label it like '{time.name} (ms)', or give --fs HZ"
-            )
-        source.announce(f"{time.name!r} has no unit; assumed seconds, which gives {timebase.fs:g} Hz")
     return timebase
+
+
+def _keeps_to(times_s: Signal, fs: float) -> bool:
+    """Whether the times span what a stated rate says, to half a sample or to six digits if they repeat."""
+    slack_s = 0.5 / fs + (0 if np.diff(times_s).all() else 1e-5 * abs(times_s[-1]))
+    return bool(abs(times_s[-1] - times_s[0] - (len(times_s) - 1) / fs) <= slack_s)
+
+
+def _size_of_unnamed_unit(source: Source, name: str, times: Signal, fs: float | None) -> float:
+    """In seconds. The rates that make sense in seconds and in milliseconds don't overlap."""
+    if np.count_nonzero(np.diff(times)) < min(2, len(times) - 1) or len(times) < 2:
+        return 1  # and the caller refuses them
+    rate = fit_timebase(times).fs
+    if fs is not None:
+        return 1e-3 if math.isclose(1000 * rate, fs, rel_tol=_RATES_AGREE) else 1
+    return assume_time_unit(source, name, rate)
+
+
+def assume_time_unit(source: Source, name: str, rate: float) -> float:
+    """The size in seconds of a unit that the file doesn't name, and in which `rate` samples are taken."""
+    for word, size_s, fastest_hz in ("seconds", 1, _LIKELY_RATES_HZ[1]), ("ms", 1e-3, _FASTEST_IN_MS_HZ):
+        if _LIKELY_RATES_HZ[0] <= round(rate / size_s, 6) <= fastest_hz:
+            source.announce(
+                f"{name!r} has no unit; assumed {word}, which gives {rate / size_s:g} Hz "
+                "(if not, give --fs HZ)"
+            )
+            return size_s
+    raise source.error(
+        f"{name!r} has no unit, and in seconds would mean {rate:g} Hz; "
+        f"name it like '{name}_ms', or give --fs HZ"
+    )

@@ -1,15 +1,25 @@
 """The file that a format is asked to read: its first bytes, its text, and how to speak about it."""
 
 import codecs
+import contextlib
 import io
+import re
 import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, NamedTuple, Protocol
 
-from clearpes.errors import ClearpesWarning, InputError
+import numpy as np
+from numpy.typing import ArrayLike
 
+from clearpes.errors import ClearpesError, ClearpesWarning, InputError
+from clearpes.recording import Channel, Mark
+from clearpes.result import Signal
+
+_LONGEST_LINE = 1 << 20
+_SHOWN_DETAIL = 80
 _HEAD_BYTES = 256 * 1024
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -23,15 +33,39 @@ _CONTROL_CODES = bytes(set(range(32)) - set(b"\t\n\f\r"))
 _MOST_CONTROL_SHARE = 0.02  # random bytes have 11%
 
 
+class Contents(NamedTuple):
+    """What a format finds in a file. Every channel begins at time 0."""
+
+    channels: Sequence[Channel]
+    marks: Sequence[Mark] = ()
+    format: str | None = None
+    """In place of the module's `NAME`, for a container that holds several layouts."""
+
+
 @dataclass(frozen=True)
 class Source:
     path: Path
     fs: float | None = None
     """The rate that the user gave, which overrules the file's."""
+    block: int | None = None
+    """The LabChart block or the sheet that the user asked for, from 1."""
+    content: bytes | None = None
+    """Stands in for the file's bytes: a workbook's sheet, as text."""
+
+    def open(self) -> BinaryIO:
+        return self.path.open("rb") if self.content is None else io.BytesIO(self.content)
+
+    @property
+    def suffix(self) -> str:
+        return self.path.suffix.lower()
+
+    @cached_property
+    def size(self) -> int:
+        return self.path.stat().st_size if self.content is None else len(self.content)
 
     @cached_property
     def head(self) -> bytes:
-        with self.path.open("rb") as file:
+        with self.open() as file:
             return file.read(_HEAD_BYTES)
 
     @cached_property
@@ -64,15 +98,70 @@ class Source:
             lines.pop()
         return [line.rstrip("\n\0\x1a") for line in lines]
 
-    def open_text(self) -> TextIO:
-        return self.path.open(encoding=self.encoding, errors="replace")
+    def lines(self) -> Iterator[str]:
+        """Each ends in a newline, except perhaps the last."""
+        rest = ""
+        with io.TextIOWrapper(self.open(), self.encoding, errors="replace") as file:
+            while text := file.read(_LONGEST_LINE):
+                if "\0" in text:
+                    text = re.sub("\0+", "\0", text)
+                lines = io.StringIO(rest + text).readlines()
+                rest = "" if lines[-1].endswith("\n") else lines.pop()
+                if max(len(rest), len(lines[0]) if lines else 0) > _LONGEST_LINE:
+                    raise self.error(
+                        f"a line is longer than the limit of {_LONGEST_LINE} characters; "
+                        "export the signals as columns, one row a sample"
+                    )
+                yield from lines
+        if rest := rest.rstrip("\0\x1a"):
+            yield rest
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.path}: {message}")
 
+    def damaged(self, cause: str) -> InputError:
+        return self.error(f"the file is damaged or cut off: {cause}; copy or export it again")
+
+    @contextlib.contextmanager
+    def parsing(self, kind: str) -> Iterator[None]:
+        """Around a library's parser, which may raise or warn of anything when a file is damaged."""
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                yield
+        except (ClearpesError, MemoryError, PermissionError):
+            raise
+        except ImportError as error:
+            raise self.error(f"reading {kind} needs a package: run 'pip install {error.name}'") from error
+        except Exception as error:
+            detail = printable(str(error))[:_SHOWN_DETAIL] or type(error).__name__
+            raise self.damaged(f"it can't be read as {kind} ({detail})") from error
+
     def announce(self, message: str) -> None:
         """Tell the user of something that was assumed or left out."""
         warnings.warn(f"{self.path}: {message}", ClearpesWarning, stacklevel=2)
+
+
+class Format(Protocol):
+    """A module that reads one kind of file."""
+
+    NAME: str
+
+    def matches(self, source: Source) -> bool: ...
+
+    def load(self, source: Source) -> Contents: ...
+
+
+def as_signal(values: ArrayLike) -> Signal:
+    """A copy as floats, with NaN for whatever isn't finite."""
+    with np.errstate(invalid="ignore"):
+        signal = np.array(values, dtype=np.float64)
+    signal[~np.isfinite(signal)] = np.nan
+    return signal
+
+
+def printable(text: str) -> str:
+    """One line, with no codes that a terminal would obey."""
+    return "".join(filter(str.isprintable, " ".join(text.split())))
 
 
 def _is_text(data: bytes) -> bool:

@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from array import array
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 
@@ -12,10 +13,11 @@ import numpy as np
 from clearpes.formats.cells import CLOCK, is_value, parse_cell
 from clearpes.formats.labels import role_of
 from clearpes.formats.layout import SPACES, Layout, find_layout, split_line
+from clearpes.formats.limits import check_channels, check_samples, check_unpacked
 from clearpes.formats.source import Source
 from clearpes.result import Signal
 
-_BLOCK_CHARACTERS = 1 << 20
+_BLOCK_CELLS = 100_000
 _LAST_ROWS_COMPARED = 20
 _SHOWN_CHARACTERS = 30
 
@@ -36,6 +38,8 @@ class Table:
     columns: list[Column]
     first_line: int
     """The line of row 0, counted from 1 as an editor does."""
+    row_word: str = "line"
+    """What messages call a row. A binary file has no lines."""
 
 
 @dataclass
@@ -49,27 +53,34 @@ class _GrowingColumn:
     """The line and the text of the first cell that wasn't a number."""
 
 
-def read_table(source: Source) -> Table:
-    layout = find_layout(source)
+def read_table(source: Source, layout: Layout | None = None) -> Table:
+    layout = layout or find_layout(source)
+    # The first lines show how many the file has, so one that is too long is refused unread.
+    check_samples(source, len(layout.names) * len(source.first_lines) * source.size // len(source.head))
+    return parse_rows(source, layout, islice(source.lines(), layout.first_data_line, None))
+
+
+def parse_rows(source: Source, layout: Layout, rows: Iterator[str]) -> Table:
+    """`rows` are the lines from `layout.first_data_line` to the table's end."""
+    check_channels(source, len(layout.names))
     columns = [
         _GrowingColumn(*column)
         for column in zip(layout.names, layout.decimal_marks, layout.units, strict=True)
     ]
     line_number = layout.first_data_line + 1
     previous: list[str] = []
-    with source.open_text() as file:
-        for _ in islice(file, layout.first_data_line):
-            pass
-        while lines := file.readlines(_BLOCK_CHARACTERS):
-            if not lines[-1].endswith("\n"):
-                lines[-1] = lines[-1].rstrip("\0\x1a")
-                if _is_cut_off(lines[-1], (previous + lines[:-1])[-_LAST_ROWS_COMPARED:], layout.separator):
-                    lines.pop()
-                    source.announce(f"line {line_number + len(lines)} is cut off, and was left out")
-            if lines and not _add_plain_block(lines, layout, columns):
-                _add_any_block(source, lines, line_number, layout, columns)
-            line_number += len(lines)
-            previous = lines[-_LAST_ROWS_COMPARED:]
+    while lines := list(islice(rows, max(1, _BLOCK_CELLS // len(columns)))):
+        cells = (line_number - layout.first_data_line + len(lines)) * len(columns)
+        check_samples(source, cells)
+        check_unpacked(source, 8 * cells)  # an empty line is one byte, and a NaN in every column
+        if not lines[-1].endswith("\n"):
+            if _is_cut_off(lines[-1], (previous + lines[:-1])[-_LAST_ROWS_COMPARED:], layout.separator):
+                lines.pop()
+                source.announce(f"line {line_number + len(lines)} is cut off, and was left out")
+        if lines and not _add_plain_block(lines, layout, columns):
+            _add_any_block(source, lines, line_number, layout, columns)
+        line_number += len(lines)
+        previous = lines[-_LAST_ROWS_COMPARED:]
     finished = [column for growing in columns if (column := _finish(source, growing))]
     return Table(layout.title, finished, layout.first_data_line + 1)
 

@@ -29,10 +29,10 @@ _OTHER_SPELLINGS = {
     "L/min": "lpm slm slpm lpermin lmin1 lmn litersmin litresmin",
     "mL/s": "mlsec mlps mlpers mls1",
     "s": "sec secs second seconds sek seg",
-    "ms": "msec millis millisecond milliseconds",
-    "us": "usec micros microseconds",
+    "ms": "msec millisec millis millisecond milliseconds",
+    "us": "usec microsec micros microseconds",
     "min": "mins minute minutes",
-    "h": "hr hour hours",
+    "h": "hr hrs hour hours",
     "V": "volt volts",
 }
 

@@ -12,7 +12,9 @@ _READING = (
         "--fs", type=float, metavar="HZ", help="Sampling rate, if the file has none or a wrong one."
     ),
     click.option(
-        "--channel", metavar="NAME", help="The Pes channel, by name or by its number in 'clearpes info'."
+        "--channel",
+        metavar="NAME",
+        help="The channel to use as Pes, by name or its number in 'clearpes info'.",
     ),
     click.option(
         "--unit",
@@ -20,6 +22,14 @@ _READING = (
         help="That channel's unit, if the file has none or a wrong one: cmH2O, mmHg, kPa...",
     ),
 )
+
+block_option = click.option(
+    "--block",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="One LabChart block, or a workbook's sheet, from 1.",
+)
+"""Reaches the command as `block`, which `clearpes.read` also takes."""
 
 
 def reading_options(command: _Command) -> _Command:

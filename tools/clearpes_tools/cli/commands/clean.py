@@ -1,18 +1,27 @@
 """`clearpes clean`: remove the heartbeat from recordings, and write each as CSV."""
 
+import contextlib
 import os
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import click
-import numpy as np
 
 import clearpes
 from clearpes.errors import InputError
-from clearpes.output import check_output, write_cleaned
-from clearpes_tools.cli import BAD_INPUT
-from clearpes_tools.cli.options import reading_options
+from clearpes.formats import check_options
+from clearpes.formats.folder import find_recordings
+from clearpes.output import check_output
+from clearpes_tools.cli import BAD_INPUT, FAILED
+from clearpes_tools.cli.cleaning import Job, make_folder
+from clearpes_tools.cli.options import block_option, reading_options
+from clearpes_tools.cli.workers import run_jobs, usual_workers
 
 _ENDING = "_clean.csv"
+_MOST_NAMED = 3
 
 
 @click.command()
@@ -32,70 +41,133 @@ _ENDING = "_clean.csv"
     help="How to clean.",
 )
 @reading_options
-def command(
-    files: tuple[Path, ...], output: str, method: str, fs: float | None, channel: str | None, unit: str | None
-) -> int:
+@block_option
+@click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1, 60),  # Windows can wait on no more
+    metavar="N",
+    help="Files to clean at once.  [default: one a core, up to 8]",
+)
+def command(files: tuple[Path, ...], output: str, method: str, jobs: int | None, **reading: Any) -> int:
     """Remove the heartbeat from recordings, and write CSV.
+
+    A FILE may be a folder, which stands for the recordings in it and below it.
 
     \b
     Examples:
       clearpes clean icu.txt -o icu_clean.csv
       clearpes clean day1.txt day2.txt -o cleaned/ --channel Poeso --unit mmHg
+      clearpes clean cohort/ -o cleaned/
     """
-    status = 0
-    for file, target in _plan(files, output).items():
-        try:
-            click.echo(_clean_one(clearpes.read(file, fs, channel, unit), method, target))
-        except InputError as error:  # one bad file doesn't stop the rest
-            click.echo(f"error: {error}", err=True)
-            status = BAD_INPUT
-    return status
-
-
-def _plan(files: tuple[Path, ...], output: str) -> dict[Path, Path]:
-    """Each input's output. Every clash is found before anything is written."""
+    check_options(reading["fs"], reading["unit"], reading["block"])
     out = Path(output)
-    if not (os.path.isdir(out) or output.endswith(("/", os.sep))):
-        if len(files) == 1:
-            check_output(out, files)
-            return {files[0]: out}
-        if os.path.exists(out) or out.suffix.lower() == ".csv":
-            raise InputError(f"{len(files)} files can't be written to one file, {out}; give -o a folder")
+    to_folder = os.path.isdir(out) or output.endswith(("/", os.sep))
+    if not to_folder and len(files) == 1 and not os.path.isdir(files[0]):
+        check_output(out, files)
+        todo = [Job(files[0], out, method, reading)]
+    else:
+        if not to_folder and (os.path.exists(out) or out.suffix.lower() == ".csv"):
+            raise InputError(f"several files can't be written to one file, {out}; give -o a folder")
+        todo = [Job(file, target, method, reading, True) for file, target in _plan(files, out).items()]
+        make_folder(out)
+
+    statuses: Counter[int] = Counter()
+    with _progress(len(todo)) as pause, contextlib.closing(run_jobs(todo, jobs or usual_workers())) as ended:
+        for outcome in ended:
+            statuses[outcome.status] += 1
+            with pause(statuses.total()):
+                for warning in outcome.warnings:
+                    click.echo(f"warning: {warning}", err=True)
+                click.echo(("error: " if outcome.status else "") + outcome.message, err=bool(outcome.status))
+    if len(todo) > 1:
+        click.echo(f"cleaned {statuses[0]} of {len(todo)} files", err=True)
+    return FAILED if statuses[FAILED] else BAD_INPUT if statuses[BAD_INPUT] else 0
+
+
+def _plan(named: tuple[Path, ...], out: Path) -> dict[Path, Path]:
+    """Each input's output. Every clash is found before anything is written."""
+    places: dict[Path, Path] = {}  # below `out`
+    folders = [path for path in dict.fromkeys(named) if os.path.isdir(path)]
+    for path in dict.fromkeys(named):
+        if path not in folders:
+            places.setdefault(path, Path(path.name))
+            continue
+        top = Path(path.resolve().name if len(folders) > 1 else "")
+        for file in _recordings_in(path, out):
+            places.setdefault(file, top / file.relative_to(path))
 
     # A run's .rwa and .dta share a stem, so there the suffix joins the name.
-    stems = [file.stem.casefold() for file in dict.fromkeys(files)]
+    stems = Counter(str(place.parent / place.stem).casefold() for place in places.values())
+    inputs = {os.path.realpath(file) for file in places}
     plan: dict[Path, Path] = {}
     taken: dict[str, Path] = {}
-    for file in files:
-        stem = file.stem if stems.count(file.stem.casefold()) == 1 else file.name.replace(".", "_")
-        plan[file] = out / (stem + _ENDING)
-        if (other := taken.setdefault(stem.casefold(), file)) != file:
+    for file, place in places.items():
+        alone = stems[str(place.parent / place.stem).casefold()] == 1
+        target = out / place.parent / ((place.stem if alone else place.name.replace(".", "_")) + _ENDING)
+        if (other := taken.setdefault(str(target).casefold(), file)) != file:
             raise InputError(
-                f"{other} and {file} would both be written to {plan[file]}; clean them separately"
+                f"{other} and {file} would both be written to {target}; name their folders instead"
             )
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {out}: {error.strerror}; choose another output") from error
-    for target in plan.values():
-        check_output(target, files)
+        if os.path.exists(target):
+            check_output(target, [target] if os.path.realpath(target) in inputs else _alike(target, places))
+        plan[file] = target
     return plan
 
 
-def _clean_one(recording: clearpes.Recording, method: str, target: Path) -> str:
-    """Write the cleaned recording, and return a line about it."""
-    raw = recording.require_pes()
-    try:
-        cleaned = clearpes.clean(raw, recording.fs, method)
-    except InputError as error:
-        raise InputError(f"{recording.path}: {error}") from error
-    write_cleaned(target, raw, cleaned, recording.paw, recording.flow)
+def _alike(target: Path, files: dict[Path, Path]) -> list[Path]:
+    """Where names ignore case, an input may be the target under another spelling."""
+    return [file for file in files if file.name.casefold() == target.name.casefold()]
 
-    rates = cleaned.heart_rate[~np.isnan(cleaned.heart_rate)]
-    notes = [f"{len(raw) / recording.fs:.1f} s at {recording.fs:g} Hz"]
-    if len(rates):
-        notes.append(f"heart {np.median(rates):.0f}/min")
-    for flag in clearpes.Flag:
-        if share := np.count_nonzero(cleaned.flags & flag.value) / len(raw):
-            notes.append(f"{clearpes.describe_flags(flag)[0]} {share:.1%}")
-    return f"{target}: {', '.join(notes)}"
+
+def _recordings_in(folder: Path, out: Path) -> list[Path]:
+    recordings, others = find_recordings(folder, but_not=out)
+    others += [file for file in recordings if file.name.endswith(_ENDING)]
+    recordings = [file for file in recordings if not file.name.endswith(_ENDING)]
+    if not recordings:
+        raise InputError(f"found no recording in {folder}; name the files, or another folder")
+    if others:
+        names = ", ".join(file.name for file in others[:_MOST_NAMED]) + ", ..." * (len(others) > _MOST_NAMED)
+        click.echo(f"warning: {folder}: passed over {len(others)} other file(s): {names}", err=True)
+    return recordings
+
+
+@contextlib.contextmanager
+def _progress(total: int) -> Iterator[Callable[[int], contextlib.AbstractContextManager[None]]]:
+    """Gives `pause(done)`, inside which lines can be printed. A terminal gets a bar; a log, counts."""
+    if not sys.stderr.isatty():
+
+        @contextlib.contextmanager
+        def count(done: int) -> Iterator[None]:
+            yield
+            if done < total:
+                click.echo(f"{done} of {total} files done", err=True)
+
+        yield count
+        return
+
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.SpinnerColumn(),
+        "cleaning",
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,  # or rich would send results to stderr
+        redirect_stderr=False,
+    )
+    task = bar.add_task("", total=total)
+
+    @contextlib.contextmanager
+    def pause(done: int) -> Iterator[None]:
+        bar.stop()
+        yield
+        bar.update(task, completed=done)
+        bar.start()
+
+    with bar:
+        yield pause

@@ -1,6 +1,7 @@
 """`clearpes info`: say what a recording holds."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +9,17 @@ import click
 import numpy as np
 
 import clearpes
-from clearpes_tools.cli.options import reading_options
+from clearpes_tools.cli.options import block_option, reading_options
+
+_MOST_MARKS_SHOWN = 10
 
 
 @click.command()
 @click.argument("file", type=Path)
 @reading_options
+@block_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
-def command(file: Path, fs: float | None, channel: str | None, unit: str | None, as_json: bool) -> None:
+def command(file: Path, as_json: bool, **reading: Any) -> None:
     """Show a recording's format, rate, length and channels.
 
     \b
@@ -23,13 +27,14 @@ def command(file: Path, fs: float | None, channel: str | None, unit: str | None,
       clearpes info icu.txt
       clearpes info bench.csv --fs 100 --channel 2 --json
     """
-    recording = clearpes.read(file, fs, channel, unit)
+    recording = clearpes.read(file, **reading)
     summary = {
         "format": recording.format,
         "fs": recording.fs,
         "samples": recording.samples,
         "duration_s": recording.samples / recording.fs,
         "channels": [_describe(each) for each in recording.channels],
+        "marks": [asdict(mark) for mark in recording.marks],
     }
     click.echo(json.dumps(summary, indent=2) if as_json else _as_text(recording))
 
@@ -61,8 +66,13 @@ def _as_text(recording: clearpes.Recording) -> str:
         f"{recording.samples / recording.fs:.1f} s",
         *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
     ]
-    if recording.pes is None:
+    lines += [f"mark at {mark.time_s:.2f} s: {mark.text}" for mark in recording.marks[:_MOST_MARKS_SHOWN]]
+    if len(recording.marks) > _MOST_MARKS_SHOWN:
+        lines.append(f"and {len(recording.marks) - _MOST_MARKS_SHOWN} more marks, which --json lists")
+    if recording.chosen is None:
         lines.append("No channel is Pes: choose one with --channel NAME or --channel NUMBER.")
+    elif recording.pes is None:
+        lines.append(f"{recording.chosen.name} is not a pressure, so it stays in {recording.chosen.unit}.")
     return "\n".join(lines)
 
 
