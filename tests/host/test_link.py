@@ -79,7 +79,7 @@ def test_a_command_is_repeated_when_its_reply_is_lost(board, monkeypatch):
 
 
 def test_a_line_that_loses_every_sample_is_an_error(board, monkeypatch):
-    monkeypatch.setattr(client, "_GIVE_UP_S", 0.5)
+    board.patience_s = 0.2
     lose(monkeypatch, "send", messages.REPLAY, range(10**6))
     with pytest.raises(DeviceError, match="takes no more samples"):
         list(board.replay(SAMPLES))
@@ -94,12 +94,13 @@ def test_a_stream_that_falls_silent_is_an_error(board, monkeypatch):
             board.read()
 
 
-def test_a_run_that_ends_on_the_board_is_an_error(board):
-    blocks = board.replay(SAMPLES)
-    next(blocks)
-    board._ask(messages.STOP)
-    with pytest.raises(DeviceError, match="restarted"):
-        list(blocks)
+def test_a_run_that_ends_on_the_board_goes_on_as_a_new_run(board):
+    replaying = board.replay(SAMPLES)
+    blocks = [next(replaying)]
+    board.ask(messages.STOP)
+    blocks += replaying
+    assert np.array_equal(inputs(blocks), SAMPLES)
+    assert blocks[0].run_start == 0 < blocks[-1].run_start
 
 
 def test_a_new_client_is_not_misled_by_a_run_that_another_left_going(port):

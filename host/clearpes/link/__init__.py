@@ -2,5 +2,6 @@
 
 from clearpes.link.board import Board
 from clearpes.link.replies import Block, Description, Method, Status
+from clearpes.link.stream import Stream
 
-__all__ = ["Block", "Board", "Description", "Method", "Status"]
+__all__ = ["Block", "Board", "Description", "Method", "Status", "Stream"]

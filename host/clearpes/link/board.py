@@ -5,18 +5,21 @@ import secrets
 import struct
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Self
 
 from clearpes.counts import Counts
 from clearpes.errors import DeviceError, InputError
 from clearpes.link import replies
-from clearpes.link.line import Frame, Line
+from clearpes.link.line import Frame, Line, encode
 from clearpes.link.replies import Block, Description, Method, Status
 from clearpes.link.timeline import Timeline
 from clearpes_firmware.protocol import messages
 
 _RETRY_S = 0.25
 _GIVE_UP_S = 3.0
+_OUTAGE_PATIENCES = 3  # a replay outwaits a cable being put back, or a reset
+_CTRL_C = 3
 _LARGEST_SETTING = 2**29 - 1
 
 _REFUSALS = {
@@ -28,6 +31,10 @@ _REFUSALS = {
 }
 
 
+class SilenceError(DeviceError):
+    """The board didn't answer in time. Unlike a refusal, this may pass."""
+
+
 class Board:
     """Opens a port and identifies the board on it. Use it in a `with` block.
 
@@ -36,6 +43,9 @@ class Board:
 
     def __init__(self, port: str) -> None:
         self.port = port
+        self.patience_s = _GIVE_UP_S
+        """How long a command is repeated before the board is given up."""
+        self._answered = False
         self._line = Line(port)
         # Random, so that a reply left over from an earlier client is unlikely to pass for ours.
         self._sequence = secrets.randbelow(256)
@@ -72,7 +82,7 @@ class Board:
         return self._line.reader.damaged_frames
 
     def status(self) -> Status:
-        return replies.parse_status(self._ask(messages.STATUS))
+        return replies.parse_status(self.ask(messages.STATUS))
 
     def method(self, name: str | None = None) -> Method:
         """The board's method of this name, or the one in its settings."""
@@ -92,16 +102,16 @@ class Board:
         if value is not None and abs(value) > _LARGEST_SETTING:
             raise InputError(f"{value} is too large for a setting. Keep it within {_LARGEST_SETTING}.")
         payload = bytes([keys[setting]]) + (b"" if value is None else struct.pack("<i", value))
-        return replies.parse_setting(self._ask(messages.CONFIGURE, payload))
+        return replies.parse_setting(self.ask(messages.CONFIGURE, payload))
 
     def start(self, method: str | None = None) -> None:
         """Begin a run from the board's sensors. Then call `read`."""
-        self._start(messages.FROM_SENSORS, "sensors", method)
+        self._start(messages.FROM_SENSORS, method)
 
     def stop(self) -> Status:
         """End the run. `read` still gives the results that came before the end."""
         try:
-            return replies.parse_status(self._ask(messages.STOP))
+            return replies.parse_status(self.ask(messages.STOP))
         finally:
             self._timeline = None
 
@@ -109,21 +119,56 @@ class Board:
         """The results that have come since the last call. Waits a few milliseconds at most."""
         self._listen()
         if self._timeline and time.monotonic() - self._heard_at > _GIVE_UP_S:
-            raise DeviceError(f"the board on {self.port} has stopped sending. Check its cable and power.")
+            raise SilenceError(f"the board on {self.port} has stopped sending. Check its cable and power.")
         return self._take_blocks()
 
     def replay(self, samples: Counts, method: str | None = None, real_time: bool = False) -> Iterator[Block]:
         """Send rows of Pes, Paw and flow in place of the sensors, and yield the results.
 
-        Samples that don't reach the board are sent again, so its core always sees the whole input.
-        Results that don't come back are a gap.
+        Samples that don't reach the board are sent again, and results that don't come back are a gap.
+        A board that has been reset goes on from the first unanswered sample, with a new `run_start`.
         """
-        timeline = self._start(messages.FROM_REPLAY, "replay", method)
+        method = self.method(method).name
+        self._start(messages.FROM_REPLAY, method)
+        usual_s, self.patience_s = self.patience_s, _OUTAGE_PATIENCES * self.patience_s
+        try:
+            delivered = 0
+            for block in self._pump(samples, method, real_time):
+                yield replace(block, lost_before=block.index - delivered)
+                delivered = block.index + len(block.rows)
+            self.stop()
+        finally:
+            self.patience_s = usual_s
+
+    def ask(self, command: int, payload: bytes = b"") -> bytes:
+        """Send any command of the protocol until it is acknowledged, and return its answer."""
+        self._sequence = (self._sequence + 1) & 0xFF
+        # STATUS is what calls a board that may be booting, and there Ctrl-C would stop the firmware.
+        while command == messages.STATUS and _CTRL_C in encode(Frame(command, self._sequence, b"")):
+            self._sequence = (self._sequence + 1) & 0xFF
+        began_at = time.monotonic()
+        while time.monotonic() - began_at < self.patience_s:
+            self._line.send(Frame(command, self._sequence, payload))
+            retry_at = time.monotonic() + _RETRY_S
+            while time.monotonic() < retry_at:
+                for _, sequence, reply in self._listen():
+                    if sequence == self._sequence and reply[messages.REPLY_COMMAND] == command:
+                        return self._accepted(reply)
+        if self._answered or not self._line.present:
+            raise SilenceError(f"lost the board on {self.port}. Check its cable and power.")
+        raise SilenceError(
+            f"no answer from a board on {self.port}. Check that this is its port and that it runs "
+            "the clearpes firmware."
+        )
+
+    _ask = ask
+
+    def _pump(self, samples: Counts, method: str, real_time: bool) -> Iterator[Block]:
         size = self.description.replay_block_samples
         window = size * self.description.replay_window_frames
         sent = done = 0
         began_at = moved_at = checked_at = time.monotonic()
-        while done < len(samples):
+        while done < len(samples) and (timeline := self._timeline):
             now = time.monotonic()
             due = int((now - began_at) * self.description.rate_hz) if real_time else len(samples)
             if sent == done and checked_at <= moved_at:
@@ -135,62 +180,71 @@ class Board:
             if frames:
                 self._line.send(*frames)
             self._listen()
-            reached = timeline.next_index
+            reached, place = timeline.next_index, None
             if reached <= done and (self._replay_refused or now - checked_at > _RETRY_S):
-                reached = sent = self._find_place(timeline)
+                place = self._find_place(messages.FROM_REPLAY)
+                reached = max(done, timeline.next_index, place or 0)
                 checked_at = time.monotonic()
             if reached > sent:
                 raise DeviceError(f"the board on {self.port} answered samples that weren't sent. Reset it.")
-            if reached <= done and now - moved_at > _GIVE_UP_S:
+            if reached <= done and now - moved_at > self.patience_s:
                 raise DeviceError(f"the board on {self.port} takes no more samples. Check the line.")
             yield from self._take_blocks()
+            if self._timeline is None and reached < len(samples):
+                self._restart(messages.FROM_REPLAY, method, reached)
+                sent = reached
+            elif place is not None:
+                sent = reached
             if reached > done:
                 done = reached
                 moved_at = checked_at = time.monotonic()
-        self.stop()
 
-    def _find_place(self, timeline: Timeline) -> int:
-        """The next sample that the board needs. The line keeps order, so nothing else is on its way."""
-        status = self.status()
+    def _find_place(self, source: int) -> int | None:
+        """The board's next sample, or None if our run is over. The line keeps order, so no result is due."""
+        status, timeline = self.status(), self._timeline
         self._replay_refused = False
-        if (status.run_id, status.source) != (timeline.run_id, messages.FROM_REPLAY):
-            raise DeviceError(f"the board on {self.port} restarted during the replay. Check its power.")
-        return timeline.unwrap(status.index)
+        ours = timeline and (status.run_id, status.source) == (timeline.run_id, source)
+        if timeline and ours and (place := timeline.unwrap(status.index)) >= timeline.next_index:
+            return place
+        self._timeline = None
+        return None
 
-    def _start(self, source: int, capability: str, method: str | None) -> Timeline:
+    def _restart(self, source: int, method: str, index: int = 0) -> None:
+        """After a reset. The board may have been flashed meanwhile, and counts must keep their meaning."""
+        description = self._identify()
+        if _meaning(description, method) != _meaning(self.description, method):
+            raise DeviceError(
+                f"the board on {self.port} came back with another rate, scale or delay. Start again."
+            )
+        self.description = description
+        self._start(source, method, index)
+
+    def _start(self, source: int, method: str | None, index: int = 0) -> None:
+        capability = "replay" if source == messages.FROM_REPLAY else "sensors"
         if capability not in self.description.capabilities:
-            raise DeviceError(f"the board on {self.port} has no {capability}. Check how it is set up.")
+            cure = (
+                "Choose them with 'clearpes settings'" if capability == "sensors" else "Update its firmware"
+            )
+            raise DeviceError(f"the board on {self.port} has no {capability}. {cure}.")
         method_id = messages.STORED_METHOD if method is None else self.method(method).id
         # Never the current id, which the board would take for a repeat, and never 0.
         run_id = (self.status().run_id + secrets.randbelow(0xFFFE)) % 0xFFFF + 1
-        self._timeline = timeline = Timeline(run_id)
+        self._timeline = Timeline(run_id, index)
         self._blocks = []
-        self._ask(messages.START, struct.pack("<HiBB", run_id, 0, source, method_id))
+        self.ask(
+            messages.START, struct.pack("<HiBB", run_id, index & messages.COUNTER_MASK, source, method_id)
+        )
         self._replay_refused = False
-        return timeline
 
     def _identify(self) -> Description:
         text, total = b"", 1
         while len(text) < total:
-            total, page = replies.parse_page(self._ask(messages.IDENTIFY, struct.pack("<H", len(text))))
+            total, page = replies.parse_page(self.ask(messages.IDENTIFY, struct.pack("<H", len(text))))
             text += page
         return replies.parse_description(text)
 
-    def _ask(self, command: int, payload: bytes = b"") -> bytes:
-        self._sequence = (self._sequence + 1) & 0xFF
-        for _ in range(round(_GIVE_UP_S / _RETRY_S)):
-            self._line.send(Frame(command, self._sequence, payload))
-            retry_at = time.monotonic() + _RETRY_S
-            while time.monotonic() < retry_at:
-                for _, sequence, reply in self._listen():
-                    if sequence == self._sequence and reply[messages.REPLY_COMMAND] == command:
-                        return self._accepted(reply)
-        raise DeviceError(
-            f"no answer from a board on {self.port}. Check that this is its port and that it runs "
-            "the clearpes firmware."
-        )
-
     def _accepted(self, reply: bytes) -> bytes:
+        self._answered = True
         outcome = reply[messages.REPLY_OUTCOME]
         if outcome != messages.OK:
             reason = _REFUSALS.get(outcome, f"reason {outcome}. Update clearpes.")
@@ -218,3 +272,8 @@ class Board:
 def _replay_frame(run_id: int, index: int, rows: Counts, number: int) -> Frame:
     header = struct.pack("<HiB", run_id, index & messages.COUNTER_MASK, messages.INPUT_FIELDS)
     return Frame(messages.REPLAY, number & 0xFF, header + rows.astype("<i2").tobytes())
+
+
+def _meaning(board: Description, method: str) -> tuple[object, ...]:
+    scales = board.counts_per_cmh2o, board.counts_per_l_s, board.counts_per_bpm
+    return board.rate_hz, scales, board.methods.get(method)

@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,8 @@ class Description:
     capabilities: tuple[str, ...]
     replay_block_samples: int
     replay_window_frames: int
+    entries: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    """The description as it was sent, with any keys that have no field here."""
 
 
 @dataclass(frozen=True)
@@ -58,11 +61,13 @@ class Block:
     """Consecutive results."""
 
     index: int
-    """Of the first row, counted from the start of the run. It never wraps."""
+    """Of the first row, counted from the start of the stream or replay. It never wraps."""
     lost_before: int
     """How many samples are missing between the previous block and this one."""
     rows: Counts
     """A row a sample: raw Pes, Paw and flow, then the core's fields."""
+    run_start: int = 0
+    """The index at which the board's core last started afresh. It changes when the board has been reset."""
 
 
 def _malformed(what: str) -> DeviceError:
@@ -77,7 +82,7 @@ def parse_description(text: bytes) -> Description:
                 f"the board speaks protocol {entries['protocol']} and this clearpes speaks "
                 f"{messages.VERSION}. Update the older of the two."
             )
-        known = {name: entries[name] for name in Description.__dataclass_fields__}
+        known = {name: entries[name] for name in Description.__dataclass_fields__ if name != "entries"}
         known["capabilities"] = tuple(known["capabilities"])
         # MicroPython's dictionaries have no order.
         methods = sorted(known["methods"].items(), key=lambda item: item[1]["id"])
@@ -87,7 +92,7 @@ def parse_description(text: bytes) -> Description:
         }
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise _malformed("a description") from error
-    return Description(**known)
+    return Description(**known, entries=entries)
 
 
 def _checked(payload: bytes, shortest: int, what: str) -> bytearray:

@@ -7,9 +7,9 @@ from clearpes_firmware.protocol.messages import COUNTER_MASK
 class Timeline:
     """Unwraps the board's index, counts gaps, and drops results that are repeated or from another run."""
 
-    def __init__(self, run_id: int) -> None:
+    def __init__(self, run_id: int, start: int = 0) -> None:
         self.run_id = run_id
-        self.next_index = 0
+        self.start = self.next_index = start
 
     def unwrap(self, board_index: int) -> int:
         """The sample nearest to `next_index` that the board would give this index."""
@@ -21,6 +21,6 @@ class Timeline:
         index = self.unwrap(board_index)
         if run_id != self.run_id or index < self.next_index:
             return None
-        block = Block(index, index - self.next_index, rows)
+        block = Block(index, index - self.next_index, rows, self.start)
         self.next_index = index + len(rows)
         return block
