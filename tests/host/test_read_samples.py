@@ -1,6 +1,7 @@
 """`clearpes.read` on real exports."""
 
 import shutil
+import warnings
 
 import numpy as np
 import pytest
@@ -90,3 +91,92 @@ def test_a_csv_with_no_pes_lists_its_channels(recordings):
     assert (recording.format, recording.fs, recording.samples) == ("csv", 125, 60001)
     with pytest.raises(InputError, match="--channel NAME.*1 RESP, 2 PLETH, 3 V, 4 AVR, 5 II"):
         recording.require_pes()
+
+
+def read_quietly(path, **options):
+    with warnings.catch_warnings(action="ignore", category=ClearpesWarning):
+        return clearpes.read(path, **options)
+
+
+# The format, the rate, the samples, and each channel's unit with its role.
+FACTS = {
+    "pes/effort_then_passive.mat": ("mat", 40, 99997, ":flow|:paw|:pes|"),
+    "pes/five_breaths.mat": ("mat", 1000 / 23, 965, ":flow|:paw|:pes|"),
+    "pes/biopac_french_labels.acq": ("biopac", 125, 2455, "L/s:flow|cmH2O:pes|cmH2O:paw|cmH2O"),
+    "asl5000/active_R10C30.npz": ("npz", 100, 41322, ":flow|||"),
+    "impedance/03700181.hea": ("wfdb", 500, 300000, "mV|mmHg|mV"),
+    "impedance/03700181.dat": ("wfdb", 500, 300000, "mV|mmHg|mV"),
+    "sounds/M_AF_LC.wav": ("wav", 4000, 60000, "full scale"),
+    "formats/biopac_mixed_rates.acq": ("biopac", 2000, 123787, "microsiemens|mV|V|microsiemens"),
+    "formats/labchart_six_blocks.txt": ("labchart", 100, 36500, "V|:flow|mV|cmH2O|L/min|||L/s|L/s.s"),
+    "formats/labchart_export.mat": ("labchart-mat", 200, 6130 + 200 + 6214, "V|V.s"),
+    "formats/servo_u_french.txt": ("servo-u", 100, 3000, "cmH2O:paw|L/min:flow|mL|uV"),
+    "formats/servo_u_newer.txt": ("servo-u", 100, 3000, "cmH2O:paw|L/min:flow|mL"),
+    "formats/short_psg.edf": ("edf", 100, 30000, "uV|uV|uV||uV|DegC|"),
+}
+
+
+@pytest.mark.parametrize("name", FACTS)
+def test_a_sample_opens_with_its_rate_length_and_units(recordings, name):
+    recording = read_quietly(recordings / name)
+    units = "|".join(each.unit + (f":{each.role}" if each.role else "") for each in recording.channels)
+    assert (recording.format, pytest.approx(recording.fs), recording.samples, units) == FACTS[name]
+
+
+def test_the_units_assumed_for_a_mat_file_are_announced_and_agree_with_its_volume(recordings):
+    with pytest.warns(ClearpesWarning) as caught:
+        recording = clearpes.read(recordings / "pes" / "five_breaths.mat")
+    assert all(
+        f"assumed {unit}" in str([each.message for each in caught]) for unit in ("ms", "cmH2O", "mL/s")
+    )
+    volume_l = np.cumsum(recording.flow) / recording.fs
+    assert np.ptp(volume_l) == pytest.approx(np.ptp(recording.channel("c_vol").values) / 1000, rel=0.1)
+
+
+def test_a_chosen_channel_keeps_its_own_rate_and_unit(recordings):
+    recording = clearpes.read(recordings / "impedance" / "03700181.hea", channel="resp")
+    assert (recording.fs, recording.samples, recording.chosen.unit, recording.pes) == (125, 75000, "mV", None)
+    mixed = clearpes.read(recordings / "formats" / "biopac_mixed_rates.acq")
+    assert [channel.fs for channel in mixed.channels] == [2000, 1000, 2000 / 512, 2000]
+
+
+def test_asl_binary_files_read_as_their_text_twins(recordings, tmp_path):
+    for text, binary in ("rwa", "rwb"), ("dta", "dtb"):
+        rows = np.loadtxt(recordings / "asl5000" / f"passive.{text}", skiprows=4, max_rows=2000)
+        data = rows.astype(">f4").tobytes()
+        (tmp_path / f"run.{binary}").write_bytes(b"ASL".ljust(500) + data + bytes(4 * rows.shape[1]))
+        got, expected = (
+            read_asl(tmp_path / f"run.{binary}"),
+            read_asl(recordings / "asl5000" / f"passive.{text}"),
+        )
+        assert (got.fs, got.samples) == (512, 2000)
+        for ours, theirs in zip(got.channels, expected.channels, strict=True):
+            assert (ours.name, ours.unit, ours.role) == (theirs.name, theirs.unit, theirs.role)
+            np.testing.assert_allclose(ours.values[:1990], theirs.values[:1990], atol=1e-3)
+    (tmp_path / "run.dtb").write_bytes(b"ASL".ljust(500) + data[:999] + data[1003:])
+    with pytest.raises(InputError, match="not the 16 numbers"):
+        read_quietly(tmp_path / "run.dtb")
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in FACTS if not name.endswith((".txt", ".hea", "passive.mat"))]
+)
+def test_a_binary_file_is_refused_when_cut_unchanged_by_padding_and_never_a_crash(recordings, tmp_path, name):
+    shutil.copyfile(recordings / "impedance" / "03700181.hea", tmp_path / "03700181.hea")
+    whole = (recordings / name).read_bytes()
+    path = tmp_path / ("03700181.dat" if name.endswith(".dat") else "no suffix")
+
+    def read(data):
+        path.write_bytes(data)
+        return read_quietly(path)
+
+    for padded, original in zip(read(whole + bytes(9000)).channels, read(whole).channels, strict=True):
+        np.testing.assert_array_equal(padded.values, original.values)
+    for kept in 40, 300, len(whole) // 25:
+        with pytest.raises(InputError, match="damaged or cut off|not a format"):
+            read(whole[:kept])
+    for at in range(0, 300, 15):
+        try:
+            assert read(whole[:at] + b"\xff\xff\xff\x7f" + whole[at + 4 :]).samples
+        except InputError as error:
+            assert "\n" not in str(error)

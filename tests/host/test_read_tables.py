@@ -61,6 +61,8 @@ SAVED = {
     "month names": HEADER + rewritten(lambda t, p: f"5 Mar 2024 10:15:{t:06.3f},{p},30"),
     "midnight": HEADER
     + rewritten(lambda t, p: f"{f'23:59:{59 + t:.2f}' if t < 1 else f'00:00:{t - 1:05.2f}'},{p},30"),
+    "a wrapped label": CLEAN.replace("Pes (cmH2O)", '"Pes\n(cmH2O)"'),
+    "one stray Windows byte": b"Caf\xe9\n" + CLEAN.encode(),
     "a column of notes": CLEAN.replace("\n", ',"calm, asleep"\n'),
 }
 

@@ -65,21 +65,20 @@ def from_arrays(source: Source, variables: Variables) -> Contents:
         is_lead = (length, fs) == (len(lead.values), own_rates[lead])
         if is_lead and not fs and not source.fs:
             fs = _shared_rate(source, rates, scalars, variables, timed=bool(times))
-        if not (is_lead or times or fs):
-            left_out += [column.name for column in group]
-            continue
         asked = source if is_lead else replace(source, fs=None)
         if times:
             channels += to_channels(asked, Table([], [*times, *group], 1, "sample"), fs)
         elif fs := asked.fs or fs:
             channels += [Channel(column.name, column.unit, fs, column.values) for column in group]
         else:
-            raise source.error("found no time vector and no variable named 'fs'; give the rate with --fs HZ")
+            left_out += [column.name for column in group]
+    if not channels or (role_of(lead.name) == "pes" and lead.name in left_out):
+        raise source.error("found no time vector and no variable named 'fs'; give the rate with --fs HZ")
     if left_out:
         more = " and more" if len(left_out) > _MOST_NAMED else ""
         source.announce(
-            f"left out {', '.join(left_out[:_MOST_NAMED])}{more}: not as long as {lead.name!r}, "
-            "and with no rate in a variable named fs_NAME"
+            f"left out {', '.join(left_out[:_MOST_NAMED])}{more}: no time vector or rate is known to be "
+            "theirs (give one in a variable named fs_NAME)"
         )
     return Contents(channels)
 

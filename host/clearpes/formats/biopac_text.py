@@ -45,17 +45,28 @@ def load(source: Source) -> Contents:
     names, units = labels[::2], labels[1::2]
     below = [(at + row, cells) for row, cells in enumerate(rows) if row >= 2 * count * stride and cells]
 
-    time_unit, counts = None, []
-    if below and _HEADING.search(" ".join(below[0][1])):
-        heading = below.pop(0)[1]
-        time_unit = None if _HEADING.search(heading[0]) else known_unit(heading[0]) or heading[0]
-        if below and (counts := _counts(below[0][1], count, timed=time_unit is not None)):
-            below.pop(0)
+    time_unit, is_headed, added = None, False, []
+    while below and not _has_numbers(below[0][1]):
+        cells = below.pop(0)[1]
+        if headed := [column for column, cell in enumerate(cells) if _HEADING.search(cell)]:
+            if headed[0] > 1 or any(known_unit(cell) in SECONDS_PER for cell in cells[1:]):
+                raise source.error(
+                    "its columns have been moved, so its header no longer names them; export it again"
+                )
+            time_unit = (known_unit(cells[0]) or cells[0]) if headed[0] else None
+            added = cells[headed[-1] + 1 :]
+            is_headed = True
+    above_times = bool(below) and not below[0][1][0]  # the row of counts has none for the time column
+    timed = time_unit is not None or (above_times and not is_headed and len(below[0][1]) > count)
+    counts = _counts(below[0][1][: count + timed], count, timed) if (is_headed or timed) and below else []
+    if counts:
+        below.pop(0)
     data = [cells for _, cells in below]
-    width = max(map(len, data), default=0)
-    if not count or not data or not any(map(is_value, data[0])) or width > count + 1:
+    width = max(map(len, data), default=0) - len(added)
+    if not count or not data or width > count + 1:
         raise source.damaged(f"found no rows for the {count} channel(s) that its header names")
-    if time_unit is not None or width > count:
+    names, units = [*names, *added], [*units, *[""] * len(added)]
+    if timed or width > count:
         names, units = ["Time", *names], [time_unit or "", *units]
 
     table = read_table(source, stated_layout(separator, names, units, data, below[0][0]))
@@ -72,6 +83,11 @@ def load(source: Source) -> Contents:
     if len(counts) == len(channels):
         channels = [_unpacked(*pair, max(counts)) for pair in zip(channels, counts, strict=True)]
     return Contents(channels)
+
+
+def _has_numbers(cells: list[str]) -> bool:
+    numbers = sum(is_value(cell.lower().removesuffix("samples")) for cell in cells)
+    return 2 * numbers > sum(map(bool, cells))
 
 
 def _counts(cells: list[str], channels: int, timed: bool) -> list[int]:

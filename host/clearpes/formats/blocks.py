@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from clearpes.formats.limits import check_channels, check_samples, check_unpacked
-from clearpes.formats.source import Contents, Source
+from clearpes.formats.source import Contents, Source, printable
+from clearpes.formats.units import fold
 from clearpes.recording import Channel, Mark
 
 # Blocks may be days apart. A gap keeps the step from one to the next from being taken for a breath.
@@ -51,8 +52,9 @@ def join(source: Source, blocks: Sequence[Block], pause_s: float) -> Contents:
     for start_s, (_, contents) in zip(starts_s, blocks, strict=True):
         seen: Counter[str] = Counter()
         for channel in contents.channels:
-            seen[channel.name] += 1
-            key = channel.name, channel.unit, channel.fs, seen[channel.name]
+            name = fold(printable(channel.name))
+            seen[name] += 1
+            key = name, channel.unit, channel.fs, seen[name]
             pieces.setdefault(key, []).append((start_s, channel))
         marks += [replace(mark, time_s=start_s + mark.time_s) for mark in contents.marks]
     check_channels(source, len(pieces))
@@ -62,10 +64,10 @@ def join(source: Source, blocks: Sequence[Block], pause_s: float) -> Contents:
         check_unpacked(source, samples)
 
     channels = []
-    for (name, unit, fs, _), found in pieces.items():
+    for (_, _, fs, _), found in pieces.items():
         firsts = [round(start_s * fs) for start_s, _ in found]
         values = np.full(max(round(total_s * fs), firsts[-1] + len(found[-1][1].values)), np.nan)
         for first, (_, channel) in zip(firsts, found, strict=True):
             values[first : first + len(channel.values)] = channel.values
-        channels.append(Channel(name, unit, fs, values))
+        channels.append(replace(found[0][1], values=values))
     return Contents(channels, marks)

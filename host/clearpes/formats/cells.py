@@ -25,6 +25,7 @@ _CLOCK = re.compile(
     r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?",
     re.IGNORECASE,
 )
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?])")
 _ACCOUNTING_MINUS = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 
 
@@ -55,6 +56,11 @@ def parse_cell(text: str, decimal_mark: str | None = None) -> Cell | None:
         return Cell(float(sign + digits.replace(",", ".") + exponent), unit)
     except ValueError:
         return None
+
+
+def is_comment(line: str) -> bool:
+    """It begins with #, but not as a spreadsheet's `#N/A` and `#DIV/0!` do."""
+    return line.startswith("#") and not _SPREADSHEET_ERROR.match(line)
 
 
 def is_value(text: str) -> bool:

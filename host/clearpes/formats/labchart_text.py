@@ -19,7 +19,7 @@ from clearpes.recording import Mark
 
 NAME = "labchart"
 
-_KEY = re.compile(r"""[\s"']*([A-Za-z]+) ?=[ "]*([\t;,|]?)""")
+_KEY = re.compile(r"""[\s"']*([A-Za-z]+(?: [A-Za-z]+){0,2}) ?=[ "]*([\t;,|]?)""")
 _COMMENT = re.compile(r"#(?:\*|\d+) ?")
 _TITLE_LINES = 30
 _ROWS_SAMPLED = 200
@@ -28,7 +28,7 @@ _Line = tuple[int, str]  # counted from 0
 
 
 def matches(source: Source) -> bool:
-    keys = {key[1].lower() for line in source.first_lines[:_TITLE_LINES] if (key := _KEY.match(plain(line)))}
+    keys = {_name(key) for line in source.first_lines[:_TITLE_LINES] if (key := _KEY.match(plain(line)))}
     return "channeltitle" in keys or {"interval", "timeformat"} <= keys
 
 
@@ -42,9 +42,9 @@ def load(source: Source) -> Contents:
             for _, line in lines:
                 key = _KEY.match(plain(line))
                 assert key
-                if key[1].lower() in ("interval", "channeltitle"):
+                if _name(key) in ("interval", "channeltitle"):
                     separator = key[2] or SPACES
-                header[key[1].lower()] = split_cells(line, separator)[1:]
+                header[_name(key)] = split_cells(line, separator)[1:]
         elif header and (block := _read_block(source, header, separator, lines)):
             blocks.append(block)
             samples += sum(len(channel.values) for channel in block.channels)
@@ -55,6 +55,10 @@ def load(source: Source) -> Contents:
     if header:
         source.announce("its last block has a header and no samples, and was left out")
     return choose_or_join(source, blocks)
+
+
+def _name(key: re.Match[str]) -> str:
+    return key[1].replace(" ", "").lower()
 
 
 def _is_header(line: _Line) -> bool:
@@ -74,16 +78,14 @@ def _read_block(
         raise source.error(
             f"the block on line {first[0][0] + 1} has no ChannelTitle line; export it with its block header"
         )
-    # Before the channels there may be a time, and before that a date.
-    leading = ["Date", "Time"][max(0, 2 + len(names) - max(map(len, rows))) :]
-    if max(map(len, rows)) > len(names) + 2:
-        leading = ["Time"]  # and the table's reader names the line that has too many cells
+    stated_fs = _rate(source, header, separator)
+    leading = _leading_columns(rows, len(names), stated_fs)
     units = [*("s" if name == "Time" else "" for name in leading), *_units(header, len(names))]
     layout = stated_layout(separator, [*leading, *names], units, rows, first[0][0])
 
     comments: list[tuple[int, str]] = []
     table = parse_rows(source, layout, _without_comments(chain(first, lines), separator, comments))
-    channels = to_channels(source, table, _rate(source, header, separator))
+    channels = to_channels(source, table, stated_fs)
     fs = max(channel.fs for channel in channels)
     filled = np.flatnonzero(~np.isnan(table.columns[0].values))
     times_s = table.columns[0].values if table.columns[0].name == "Time" else None
@@ -93,6 +95,16 @@ def _read_block(
         time_s = row / fs if times_s is None else float(times_s[filled[row]] - times_s[filled[0]])
         marks.append(Mark(round(time_s if time_s >= 0 else row / fs, 9), text))
     return Contents(channels, marks)
+
+
+def _leading_columns(rows: list[list[str]], channels: int, fs: float | None) -> list[str]:
+    """Before the channels there may be a time, and before that a date. Neither has a title."""
+    rows = [row for row in rows if any(map(is_value, row))]
+    width = max(max(n for n, cell in enumerate(row, 1) if parse_cell(cell)) for row in rows)
+    firsts = [cell.value if (cell := parse_cell(row[0])) else math.nan for row in rows]
+    if fs and len(rows) > 2 and math.isclose(np.median(np.diff(firsts)) * fs, 1, rel_tol=0.01):
+        return ["Time"]  # even if the last channel is empty, or a column has been added
+    return ["Date", "Time"][max(0, 2 + channels - width) :]
 
 
 def _without_comments(lines: Iterable[_Line], separator: str, found: list[tuple[int, str]]) -> Iterator[str]:
@@ -116,7 +128,7 @@ def _units(header: dict[str, list[str]], count: int) -> list[str]:
 def _rate(source: Source, header: dict[str, list[str]], separator: str) -> float | None:
     if not header.get("interval"):
         return None
-    text = separator.join(header["interval"])
+    text = " ".join(header["interval"][:2]) if separator == SPACES else header["interval"][0]
     interval = parse_cell(text)
     if interval is None or (interval.unit or "s") not in SECONDS_PER or not 0 < interval.value < math.inf:
         if source.fs:

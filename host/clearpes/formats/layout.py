@@ -5,7 +5,7 @@ import re
 import statistics
 from dataclasses import dataclass
 
-from clearpes.formats.cells import decimal_mark_of, is_value, parse_cell
+from clearpes.formats.cells import decimal_mark_of, is_comment, is_value, parse_cell
 from clearpes.formats.labels import is_time, role_of, split_label
 from clearpes.formats.limits import check_channels
 from clearpes.formats.source import Source
@@ -121,7 +121,7 @@ def find_separator(lines: list[str]) -> str:
 
 
 def _is_data(row: list[str]) -> bool:
-    return any(map(is_value, row)) and not row[0].startswith("#")
+    return any(map(is_value, row)) and not is_comment(row[0])
 
 
 def _find_first_data_row(rows: list[list[str]]) -> int | None:

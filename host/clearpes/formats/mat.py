@@ -1,5 +1,6 @@
 """MATLAB files of versions 4 to 7.3: plain variables, or LabChart's layout."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,13 +15,15 @@ from clearpes.formats.source import Contents, Source
 
 NAME = "mat"
 
+_TITLE = re.compile(rb"MATLAB \d\.\d MAT-file")
 _VERSION_AT = slice(124, 128)
 _VERSION_5 = {b"\0\1IM": "<", b"\1\0MI": ">"}
 _VERSION_7_3 = (b"\0\2IM", b"\2\0MI")
 
 
 def matches(source: Source) -> bool:
-    return source.head[_VERSION_AT] in (*_VERSION_5, *_VERSION_7_3) or mat_checks.is_version_4(source.head)
+    signed = source.head[_VERSION_AT] in (*_VERSION_5, *_VERSION_7_3) or _TITLE.match(source.head)
+    return bool(signed) or mat_checks.is_version_4(source.head)
 
 
 def load(source: Source) -> Contents:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO, NamedTuple, Protocol
+from typing import BinaryIO, NamedTuple, Protocol, TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,9 @@ from clearpes.result import Signal
 
 _LONGEST_LINE = 1 << 20
 _SHOWN_DETAIL = 80
+_OR_WINDOWS = "clearpes-cp1252"
+# A quoted cell with line breaks in it, as a spreadsheet saves a wrapped label or note.
+_WRAPPED_CELL = re.compile(r'"(?<![^,;\t\n]")[^",;\t\n][^"\n]{0,200}(?:\n[^"\n]{0,200}){1,5}"(?=[,;\t\n])')
 _HEAD_BYTES = 256 * 1024
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -79,21 +82,14 @@ class Source:
         for encoding, high, low in ("utf-16-le", 1, 0), ("utf-16-be", 0, 1):
             if head[high::2].count(0) > 0.4 * len(head) and _is_text(head[low::2]):
                 return encoding
-        if not _is_text(head):
-            return None
-        try:
-            codecs.getincrementaldecoder("utf-8")().decode(head)
-        except UnicodeDecodeError:
-            # Digits are the same in every code page, so a wrong one can only misspell a label.
-            return "cp1252"
-        return "utf-8"
+        return "utf-8" if _is_text(head) else None
 
     @cached_property
     def first_lines(self) -> list[str]:
         """The whole lines in `head`, without their ends. Empty for a file that isn't text."""
         if self.encoding is None:
             return []
-        lines = list(io.TextIOWrapper(io.BytesIO(self.head), self.encoding, errors="replace"))
+        lines = _split(self._as_text(io.BytesIO(self.head)).read())
         if len(self.head) == _HEAD_BYTES:
             lines.pop()
         return [line.rstrip("\n\0\x1a") for line in lines]
@@ -101,11 +97,11 @@ class Source:
     def lines(self) -> Iterator[str]:
         """Each ends in a newline, except perhaps the last."""
         rest = ""
-        with io.TextIOWrapper(self.open(), self.encoding, errors="replace") as file:
+        with self._as_text(self.open()) as file:
             while text := file.read(_LONGEST_LINE):
                 if "\0" in text:
                     text = re.sub("\0+", "\0", text)
-                lines = io.StringIO(rest + text).readlines()
+                lines = _split(rest + text)
                 rest = "" if lines[-1].endswith("\n") else lines.pop()
                 if max(len(rest), len(lines[0]) if lines else 0) > _LONGEST_LINE:
                     raise self.error(
@@ -115,6 +111,10 @@ class Source:
                 yield from lines
         if rest := rest.rstrip("\0\x1a"):
             yield rest
+
+    def _as_text(self, file: BinaryIO) -> TextIO:
+        is_utf_8 = self.encoding in ("utf-8", "utf-8-sig")
+        return io.TextIOWrapper(file, self.encoding, errors=_OR_WINDOWS if is_utf_8 else "replace")
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.path}: {message}")
@@ -162,6 +162,21 @@ def as_signal(values: ArrayLike) -> Signal:
 def printable(text: str) -> str:
     """One line, with no codes that a terminal would obey."""
     return "".join(filter(str.isprintable, " ".join(text.split())))
+
+
+def _split(text: str) -> list[str]:
+    if '"' in text:
+        text = _WRAPPED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
+    return io.StringIO(text).readlines()
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that aren't UTF-8. Digits are the same in every code page, so a wrong one can only misspell."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_OR_WINDOWS, _as_windows)
 
 
 def _is_text(data: bytes) -> bool:

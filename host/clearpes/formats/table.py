@@ -10,7 +10,7 @@ from itertools import islice, zip_longest
 
 import numpy as np
 
-from clearpes.formats.cells import CLOCK, is_value, parse_cell
+from clearpes.formats.cells import CLOCK, is_comment, is_value, parse_cell
 from clearpes.formats.labels import role_of
 from clearpes.formats.layout import SPACES, Layout, find_layout, split_line
 from clearpes.formats.limits import check_channels, check_samples, check_unpacked
@@ -124,12 +124,7 @@ def _add_plain_block(lines: list[str], layout: Layout, columns: list[_GrowingCol
 def _add_any_block(
     source: Source, lines: list[str], first_line: int, layout: Layout, columns: list[_GrowingColumn]
 ) -> None:
-    rows = [
-        []
-        if line.startswith("#") and not line.startswith("#N")
-        else split_line(line.rstrip("\n"), layout.separator)
-        for line in lines
-    ]
+    rows = [[] if is_comment(line) else split_line(line.rstrip("\n"), layout.separator) for line in lines]
     for line_number, row in enumerate(rows, first_line):
         if len(row) > len(columns) and any(map(is_value, row[len(columns) :])):
             raise source.error(

@@ -94,7 +94,7 @@ def _as_text(source: Source, sheet: Any, most_rows: int) -> Source:
         line = "\t".join(map(_as_cell, row[:MOST_CHANNELS])).rstrip("\t")
         text.write(line.encode(errors="replace") + b"\n")
         check_unpacked(source, text.tell(), _MOST_BYTES)  # one long shared string can be in every cell
-    return replace(source, block=None, content=text.getvalue())
+    return replace(source, block=None, content=text.getvalue().rstrip(b"\n") + b"\n")
 
 
 def _as_cell(value: object) -> str:

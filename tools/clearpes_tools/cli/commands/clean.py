@@ -3,7 +3,7 @@
 import contextlib
 import os
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -99,7 +99,9 @@ def _plan(named: tuple[Path, ...], out: Path) -> dict[Path, Path]:
 
     # A run's .rwa and .dta share a stem, so there the suffix joins the name.
     stems = Counter(str(place.parent / place.stem).casefold() for place in places.values())
-    inputs = {os.path.realpath(file) for file in places}
+    inputs = defaultdict(list)  # by name, so that a cohort isn't compared pair by pair
+    for file in places:
+        inputs[_true_name(file)].append(file)
     plan: dict[Path, Path] = {}
     taken: dict[str, Path] = {}
     for file, place in places.items():
@@ -110,14 +112,13 @@ def _plan(named: tuple[Path, ...], out: Path) -> dict[Path, Path]:
                 f"{other} and {file} would both be written to {target}; name their folders instead"
             )
         if os.path.exists(target):
-            check_output(target, [target] if os.path.realpath(target) in inputs else _alike(target, places))
+            check_output(target, inputs[_true_name(target)])
         plan[file] = target
     return plan
 
 
-def _alike(target: Path, files: dict[Path, Path]) -> list[Path]:
-    """Where names ignore case, an input may be the target under another spelling."""
-    return [file for file in files if file.name.casefold() == target.name.casefold()]
+def _true_name(path: Path) -> str:
+    return os.path.basename(os.path.realpath(path)).casefold()
 
 
 def _recordings_in(folder: Path, out: Path) -> list[Path]:
