@@ -18,6 +18,7 @@ _SCRATCH = ".clearpes-"
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 _ROWS_PER_BLOCK = 20_000
 _VALUE_FORMAT = "%.4f"
+_ANY_SIZE_FORMAT = "%.7g"  # a signal in volts may lie wholly below the fourth decimal
 _TIME_FORMAT = "%.6f"  # a microsecond is 0.4% of a step at 4 kHz, so the rate can be read back
 
 
@@ -72,14 +73,19 @@ def as_text_cell(text: str) -> str:
     return ";".join("'" + part if part.lstrip(' "').startswith(_FORMULA_STARTS) else part for part in parts)
 
 
-def write_csv(path: str | os.PathLike[str], fs: float, columns: Mapping[str, NDArray[Any] | None]) -> None:
+def write_csv(
+    path: str | os.PathLike[str],
+    fs: float,
+    columns: Mapping[str, NDArray[Any] | None],
+    value_format: str = _VALUE_FORMAT,
+) -> None:
     """Write `time_s`, counted from 0, and each column that isn't None. NaN becomes an empty cell."""
     present = {name: values for name, values in columns.items() if values is not None}
     lengths = {len(values) for values in present.values()}
     if len(lengths) != 1:
         raise ValueError(f"the columns must have one length, not {sorted(lengths)}")
     rows = lengths.pop()
-    formats = [_VALUE_FORMAT if values.dtype.kind == "f" else "%d" for values in present.values()]
+    formats = [value_format if values.dtype.kind == "f" else "%d" for values in present.values()]
     row_format = ",".join([_TIME_FORMAT, *formats]) + "\n"
     with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(["time_s", *map(as_text_cell, present)])
@@ -117,4 +123,4 @@ def write_cleaned(
         "paw_cmh2o": paw,
         "flow_l_s": flow,
     }
-    write_csv(path, cleaned.fs, columns)
+    write_csv(path, cleaned.fs, columns, _ANY_SIZE_FORMAT if other_unit else _VALUE_FORMAT)

@@ -68,8 +68,8 @@ class Recording:
         """`pes`, or an InputError that lists the channels and says how to choose one."""
         if self.pes is None and self.chosen is not None:
             raise InputError(
-                f"{self.path}: {self.chosen.name!r} is in {self.chosen.unit!r}, which is not a unit of "
-                "pressure; choose another channel, or overrule the label with --unit"
+                f"{self.path}: {self.chosen.name!r} is in {self.chosen.unit or 'its own unit'}, and not "
+                "taken as a pressure; choose another channel, or give a unit of pressure with --unit"
             )
         if self.pes is None:
             raise InputError(

@@ -309,7 +309,7 @@ def test_sound_runs_from_minus_one_to_one_and_is_no_pressure(path, frames):
     recording = clearpes.read(path, channel=2)
     assert (recording.fs, recording.pes, recording.chosen.values[0]) == (8000, None, 0.5)
     assert recording.channel("sound 1").values[0] == -1
-    with pytest.raises(InputError, match="is in 'full scale', which is not a unit of pressure"):
+    with pytest.raises(InputError, match="is in full scale, and not taken as a pressure"):
         recording.require_pes()
 
 

@@ -251,5 +251,9 @@ def test_a_refusal_names_its_cause_in_one_line(read, message):
     assert "\n" not in str(refusal.value)
 
 
+def test_a_label_of_any_length_is_cut_short(read):
+    assert read("time_s," + "a (" * 20_000 + "\n0,1\n0.01,2\n").channels[0].name == ("a (" * 67)[:199]
+
+
 def test_a_label_cannot_carry_terminal_codes(read):
     assert read(CLEAN.replace("Pes", "Pes \x1b[2J")).channels[0].name == "Pes [2J"

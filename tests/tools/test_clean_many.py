@@ -108,14 +108,24 @@ def test_ctrl_c_stops_every_worker_and_leaves_no_part_of_a_file():
     assert (command.returncode, errors.strip(), os.listdir("out")) == (130, "error: interrupted", [])
 
 
-def test_a_channel_that_is_no_pressure_is_cleaned_in_its_own_unit(cli):
+@pytest.mark.parametrize(
+    ("label", "options", "unit"), [("RESP (mV)", [], "mv"), ("RESP", ["--unit", "own"], "units")]
+)
+def test_a_channel_that_is_no_pressure_is_cleaned_in_its_own_unit(cli, label, options, unit):
     patient = simulate(40, fs=100)
-    write_csv("chest.csv", 100, {"RESP (mV)": 900 + patient.pes / 50})
-    result = cli("clean", "chest.csv", "-o", "out.csv", "--channel", "resp")
+    write_csv("chest.csv", 100, {label: 900 + patient.pes / 50})
+    result = cli("clean", "chest.csv", "-o", "out.csv", "--channel", "resp", *options)
     out = np.genfromtxt("out.csv", delimiter=",", names=True)
-    assert "is in mV, not a pressure" in result.err
-    assert out.dtype.names[:6] == ("time_s", "raw_mv", "clean_mv", "cgo_mv", "heart_rate_bpm", "flags")
-    error = 50 * (out["clean_mv"] - 900) - patient.true_pes
+    assert "is in mV, not a pressure" in result.err if unit == "mv" else result.err == ""
+    assert out.dtype.names[:6] == (
+        "time_s",
+        f"raw_{unit}",
+        f"clean_{unit}",
+        f"cgo_{unit}",
+        "heart_rate_bpm",
+        "flags",
+    )
+    error = 50 * (out[f"clean_{unit}"] - 900) - patient.true_pes
     assert np.sqrt(np.mean(error**2)) < 0.5 * np.std(patient.pes - patient.true_pes)
 
 

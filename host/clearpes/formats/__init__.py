@@ -9,7 +9,7 @@ from clearpes.formats import biopac, edf, labchart_text, mat, npz, physionet, wa
 from clearpes.formats.limits import check_size
 from clearpes.formats.roles import assemble
 from clearpes.formats.source import Format, Source
-from clearpes.formats.units import CMH2O_PER, known_unit
+from clearpes.formats.units import CMH2O_PER, OWN_UNIT, known_unit
 from clearpes.recording import Recording
 
 # The first match wins. A WFDB signal file has no signature, and may even be a .mat or a .wav.
@@ -38,7 +38,8 @@ def read(
 
     `fs` is the sampling rate in Hz, for a file that has none or a wrong one. `channel` picks Pes by name,
     or by number from 1; one that isn't a pressure is left in its own unit, as `chosen`. `unit` is that
-    channel's, for a file that has none or a wrong one. `block` picks one LabChart block or sheet, from 1.
+    channel's, for a file that has none or a wrong one, or "own" to say that it is no pressure. `block`
+    picks one LabChart block, or a workbook's sheet, from 1.
 
     Raises InputError for a file that can't be read, and warns with ClearpesWarning of anything assumed.
     """
@@ -49,7 +50,9 @@ def read(
         if block not in (None, 1) and found not in _WITH_BLOCKS:
             raise source.error("it has no blocks; leave out --block")
         contents = found.load(source)
-        return assemble(source, contents.format or found.NAME, contents, channel, unit and known_unit(unit))
+        return assemble(
+            source, contents.format or found.NAME, contents, channel, unit and (known_unit(unit) or unit)
+        )
     except OSError as error:
         raise source.error(f"{error.strerror or error}; check the path and its permissions") from error
 
@@ -57,8 +60,11 @@ def read(
 def check_options(fs: float | None, unit: str | None, block: int | None) -> None:
     if fs is not None and not (math.isfinite(fs) and fs > 0):
         raise InputError(f"the sampling rate must be a positive number of Hz, not {fs:g}")
-    if unit is not None and known_unit(unit) not in CMH2O_PER:
-        raise InputError(f"{unit!r} is not a known unit of pressure; use one of {', '.join(CMH2O_PER)}")
+    if unit not in (None, OWN_UNIT) and known_unit(unit or "") not in CMH2O_PER:
+        raise InputError(
+            f"{unit!r} is not a known unit of pressure; use one of {', '.join(CMH2O_PER)}, "
+            f"or {OWN_UNIT!r} for a channel that is no pressure"
+        )
     if block is not None and not (isinstance(block, int) and block >= 1):
         raise InputError(f"the block must be a whole number from 1, not {block!r}")
 

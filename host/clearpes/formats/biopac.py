@@ -55,9 +55,11 @@ def matches(source: Source) -> bool:
 def load(source: Source) -> Contents:
     with source.parsing("a BIOPAC file"):
         from bioread.data_reader import DataReader
+        from bioread.header_reader import GraphHeaderReader
         from bioread.reader import Reader
 
         with _unlogged(), _Headers(source) as file:
+            check_channels(source, GraphHeaderReader.bootstrap(file).channel_count)
             reader = Reader.read_headers(file)  # which stops quietly at the first that it can't read
         recorded = reader.datafile
         if recorded is None or (recorded.is_compressed and not recorded.channel_compression_headers):
@@ -91,7 +93,6 @@ def _unlogged() -> Iterator[None]:
 
 
 def _check(source: Source, channels: list[Any]) -> None:
-    check_channels(source, len(channels))
     dividers = [channel.frequency_divider for channel in channels]
     if min(dividers) < 1 or math.lcm(*dividers) * len(channels) > _LONGEST_PATTERN:
         raise source.damaged("its channels' rates make no sense")

@@ -11,6 +11,7 @@ from clearpes.formats.units import known_unit, plain
 CLOCK = "clock"
 """The unit of a cell that held a time of day. Its value is in seconds."""
 
+_LONGEST_VALUE = 100  # the patterns below take the square of a cell's length
 _MISSING = frozenset(
     ("", "-", "--", "---", "–", "—", ".", "*", "?", "na", "n/a", "#n/a", "#nv", "nan", "null", "none")
 )
@@ -82,6 +83,8 @@ def decimal_mark_of(cells: Iterable[str]) -> str | None:
 def _bare(text: str) -> str:
     """Without a spreadsheet's dress: the quote that marks text, and `(1.5)` or `1.5-` for -1.5."""
     text = plain(text).strip().removeprefix("'")
+    if len(text) > _LONGEST_VALUE:
+        return "words"
     negative = _ACCOUNTING_MINUS.fullmatch(text)
     return "-" + (negative[1] or negative[2]) if negative else text
 

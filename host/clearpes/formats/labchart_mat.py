@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from clearpes.formats.arrays import Variables, texts
 from clearpes.formats.blocks import choose_or_join
-from clearpes.formats.limits import check_channels, check_samples, check_unpacked
+from clearpes.formats.limits import check_channels, check_samples
 from clearpes.formats.source import Contents, Source, as_signal
 from clearpes.formats.units import tidy_unit
 from clearpes.recording import Channel, Mark
@@ -35,9 +35,9 @@ def from_labchart(source: Source, variables: Variables) -> Contents:
         present = starts != -1  # a channel can be off in a block
         if not ((1 <= starts) & (starts <= ends + 1) & (ends <= len(data)) & (rates > 0))[present].all():
             raise source.damaged(f"its blocks don't lie within its {len(data)} samples, or have no rate")
-        samples = int((ends - starts + 1)[present].sum())
-        check_samples(source, samples)
-        check_unpacked(source, samples)  # blocks that overlap
+        if (ends - starts + 1)[present].sum() > len(data):
+            raise source.damaged("its blocks overlap")
+        check_samples(source, len(data))
         gains, offsets = map(table, scales) if scales else (np.ones_like(rates), np.zeros_like(rates))
 
         blocks = []

@@ -6,6 +6,9 @@ from clearpes.formats.source import printable
 from clearpes.formats.units import SECONDS_PER, fold, known_unit, plain, tidy_unit
 from clearpes.recording import Role
 
+# Parsing a label takes the square of its length.
+_LONGEST_LABEL = 200
+_LONGEST_UNIT = 30
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
 _WORD_BREAK = re.compile(r"[\s_,./-]+")
 
@@ -23,7 +26,7 @@ _TIME = re.compile(
 
 def split_label(label: str) -> tuple[str, str]:
     """A label's name and unit. `Pes (mmHg)` gives `Pes`, but `pes_mmhg` stays whole: it reads as one name."""
-    label = printable(plain(label))
+    label = printable(plain(label))[:_LONGEST_LABEL]
     bracketed = _BRACKETED.fullmatch(label)
     if bracketed and not role_of(bracketed[2]):  # "Pressure (esophageal)" is all name
         return bracketed[1], tidy_unit(bracketed[2])
@@ -31,7 +34,7 @@ def split_label(label: str) -> tuple[str, str]:
 
 
 def _split_suffix(name: str) -> tuple[str, str]:
-    for gap in _WORD_BREAK.finditer(name):
+    for gap in _WORD_BREAK.finditer(name, max(0, len(name) - _LONGEST_UNIT)):
         if gap.start() and (unit := known_unit(name[gap.end() :])):
             return name[: gap.start()], unit
     return name, ""

@@ -17,7 +17,7 @@ SPACES = " "
 _LINES_SAMPLED = 400
 _TAIL_LINES = 40
 _QUOTED = re.compile(r'"[^"]*"')
-_SPACED_CELL = re.compile(r'(?:"[^"]*"|\S+)(?:\s+[(\[][^)\]]*[)\]])?')
+_SPACED_CELL = re.compile(r'(?:"[^"]*"|\S+)(?:\s+[(\[][^)\]]{0,80}[)\]])?')
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from clearpes.errors import InputError
 from clearpes.formats.labels import has_label, role_of
 from clearpes.formats.source import Contents, Source, printable
-from clearpes.formats.units import CMH2O_PER, LITRES_PER_SECOND_PER
+from clearpes.formats.units import CMH2O_PER, LITRES_PER_SECOND_PER, OWN_UNIT
 from clearpes.recording import Channel, Mark, Recording, Role, list_channels
 from clearpes.resample import resample
 from clearpes.result import Signal
@@ -43,6 +43,8 @@ def assemble(
         if unit in sizes:
             feeds[role] = channel
             signals[role] = channel.values if sizes[unit] == 1 else channel.values * sizes[unit]
+        elif unit == OWN_UNIT:
+            chosen = channel
         elif channel is not chosen:
             source.announce(
                 f"{channel.name!r} is in {unit!r}, which is not one of {', '.join(sizes)}, so it isn't used"
@@ -143,7 +145,7 @@ def _by_name(source: Source, channels: Sequence[Channel], role: Role) -> Channel
 
 def _unit_of(source: Source, channel: Channel, role: Role, asked: str | None) -> str:
     if asked:
-        if channel.unit not in ("", asked):
+        if channel.unit not in ("", asked) and asked != OWN_UNIT:
             source.announce(
                 f"taking {channel.name!r} as {asked} as asked, though it is labelled {channel.unit}"
             )

@@ -19,6 +19,9 @@ LITRES_PER_SECOND_PER = {"L/s": 1.0, "L/min": 1 / 60, "mL/s": 1e-3, "mL/min": 1e
 LITRES_PER = {"L": 1.0, "mL": 1e-3}
 SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 
+OWN_UNIT = "own"
+"""What the user gives as the unit of a channel that is to be left as it is."""
+
 # Volts are listed so that an uncalibrated `pes_mv` is refused rather than taken as cmH2O.
 _OTHER_UNITS = ("V", "mV", "uV", "bpm", "psi", "counts")
 _OTHER_SPELLINGS = {

@@ -59,16 +59,16 @@ def _about(job: Job, problem: object) -> str:
 def _clean(job: Job) -> str:
     recording = clearpes.read(job.file, **job.reading)
     fs, paw, flow, chosen = recording.fs, recording.paw, recording.flow, recording.chosen
-    unit = chosen.unit if chosen and recording.pes is None else None
+    unit = (chosen.unit or "units") if chosen and recording.pes is None else None
     raw = chosen.values if chosen and unit else recording.require_pes()
-    del recording, chosen  # the other channels may be most of the memory
-    if unit:
+    if chosen and unit and not job.reading.get("unit"):
         warnings.warn(
-            f"that channel is in {unit}, not a pressure, so it was cleaned in that unit "
-            "(if it is one, give --unit)",
+            f"{chosen.name!r} is in {unit}, not a pressure, and was cleaned in that unit (if it is one, "
+            "give --unit)",
             clearpes.ClearpesWarning,
             stacklevel=1,
         )
+    del recording, chosen  # the other channels may be most of the memory
     cleaned = _clean_in_own_unit(raw, fs, job.method) if unit else clearpes.clean(raw, fs, job.method)
     if job.own_folder:
         make_folder(job.target.parent)

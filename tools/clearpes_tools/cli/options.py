@@ -19,7 +19,8 @@ _READING = (
     click.option(
         "--unit",
         metavar="UNIT",
-        help="That channel's unit, if the file has none or a wrong one: cmH2O, mmHg, kPa...",
+        help="That channel's unit, if the file has none or a wrong one: cmH2O, mmHg, kPa..., or 'own' if it "
+        "is no pressure.",
     ),
 )
 

@@ -72,7 +72,7 @@ def _as_text(recording: clearpes.Recording) -> str:
     if recording.chosen is None:
         lines.append("No channel is Pes: choose one with --channel NAME or --channel NUMBER.")
     elif recording.pes is None:
-        lines.append(f"{recording.chosen.name} is not a pressure, so it stays in {recording.chosen.unit}.")
+        lines.append(f"{recording.chosen.name} is not a pressure, so it stays in its own unit.")
     return "\n".join(lines)
 
 
