@@ -2,13 +2,16 @@
 
 import sys
 
+from clearpes_firmware.calibration import calibrate
 from clearpes_firmware.commands import Commands
 from clearpes_firmware.core import Core
 from clearpes_firmware.description import describe
 from clearpes_firmware.link import Link
 from clearpes_firmware.ports import Port
-from clearpes_firmware.protocol.messages import BLOCK_SAMPLES, FROM_SENSORS
+from clearpes_firmware.protocol.messages import BLOCK_SAMPLES, FROM_SELF_TEST, FROM_SENSORS
 from clearpes_firmware.run import Run
+from clearpes_firmware.selftest import SelfTest
+from clearpes_firmware.settings import Settings
 
 if sys.implementation.name == "micropython":
     from gc import collect
@@ -30,6 +33,7 @@ else:
 
 _SMALLEST_BLOCK_SAMPLES = const(4)  # 20 ms: adds little to the live delay, and shares a frame's cost
 _REST_MS = const(2)
+_FAREWELL_RESTS = const(150)  # time for a full queue to leave at 115200 baud
 
 
 class App:
@@ -41,19 +45,32 @@ class App:
         self._port = port
         self._link = Link(port.stream)
         self._run = Run(core, self._link)
-        self._commands = Commands(port, self._link, self._run, describe(port, core))
+        self._settings = Settings(port.store, port.drivers)
+        self._self_test = SelfTest(self._run, port.clock)
+        self._commands = Commands(
+            port, self._link, self._run, self._settings, self._self_test, describe(port, core)
+        )
 
-    def run(self) -> None:
-        """Serve until the watchdog says to end. An allocation is a MemoryError, never a pause to collect."""
-        port = self._port
+    def run(self) -> bool:
+        """Serve until told to end. Returns whether to start again, because the wiring has been changed.
+
+        An allocation is a MemoryError, never a pause to collect.
+        """
+        port, settings, commands = self._port, self._settings, self._commands
         collect()
         heap_lock()
         try:
             while port.watchdog.feed():
                 if not self.step():
                     port.clock.sleep_ms(_REST_MS)
+                if settings.rewired or commands.leaving:
+                    for _ in range(_FAREWELL_RESTS):
+                        self._link.flush()
+                        port.clock.sleep_ms(_REST_MS)
+                    break
         finally:
             heap_unlock()
+        return settings.rewired
 
     def step(self) -> bool:
         """A bounded turn each for sampling, input and output. Returns whether any had work."""
@@ -62,14 +79,21 @@ class App:
         return self._link.flush() or sampled or served
 
     def _sample(self) -> bool:
-        sensors = self._port.sensors
-        if sensors is None or self._run.source != FROM_SENSORS:
-            return False
-        count = min(sensors.waiting(), BLOCK_SAMPLES)
+        run, sensors = self._run, self._port.sensors
+        if sensors is None or run.source != FROM_SENSORS:
+            return run.source == FROM_SELF_TEST and self._self_test.step()
+        count = sensors.waiting()
         if count < _SMALLEST_BLOCK_SAMPLES:
             return False
-        sensors.read(self._run.samples, count)
-        self._run.advance(count)
+        if count > run.most_waiting:
+            run.most_waiting = count
+        if count > BLOCK_SAMPLES:
+            count = BLOCK_SAMPLES
+        sensors.read(run.samples, count)
+        calibrate(run.samples, count, self._settings.values)
+        if self._port.spectrum:
+            self._port.spectrum.hear(run.samples.pes, count)
+        run.advance(count)
         return True
 
     def _serve(self) -> bool:

@@ -1,21 +1,37 @@
 """The board's answer to each command. Any of them may be repeated, so a host can retry a lost one."""
 
-from clearpes_firmware import settings
+import sys
+
 from clearpes_firmware.link import Link
 from clearpes_firmware.ports import Port
 from clearpes_firmware.protocol import messages
 from clearpes_firmware.protocol.fields import copy, get_i32, get_samples, get_u16, put_i32, put_u16
 from clearpes_firmware.protocol.frames import MAX_PAYLOAD_BYTES, PAYLOAD, SEQUENCE, TYPE
 from clearpes_firmware.run import Run
+from clearpes_firmware.selftest import SelfTest
+from clearpes_firmware.settings import METHOD, METHOD_NAMES, SETTING_COUNT, Settings
+
+if sys.implementation.name == "micropython":
+    from gc import mem_free  # type: ignore[attr-defined]
+else:
+
+    def mem_free() -> int:
+        """CPython's heap has no fixed size."""
+        return -1
+
 
 _ANSWER = PAYLOAD + messages.REPLY_HEADER_BYTES
 _PAGE_BYTES = MAX_PAYLOAD_BYTES - messages.REPLY_HEADER_BYTES - messages.PAGE_TEXT
 
 
 class Commands:
-    def __init__(self, port: Port, link: Link, run: Run, description: bytearray) -> None:
-        self._sensors = port.sensors
-        self._settings = settings.Settings(port.store)
+    def __init__(
+        self, port: Port, link: Link, run: Run, settings: Settings, test: SelfTest, description: bytearray
+    ) -> None:
+        self.leaving = False
+        self._port = port
+        self._settings = settings
+        self._self_test = test
         self._link = link
         self._run = run
         self._description = description
@@ -29,6 +45,10 @@ class Commands:
             messages.STOP: (self._stop, 0),
             messages.CONFIGURE: (self._configure, messages.SETTING_VALUE),
             messages.REPLAY: (self._replay, messages.BLOCK_ROWS),
+            messages.STORE: (self._store, messages.SETTING_BYTES),
+            messages.HEALTH: (self._health, 0),
+            messages.SPECTRUM: (self._spectrum, 0),
+            messages.LEAVE: (self._leave, 0),
         }
 
     def obey(self) -> None:
@@ -61,7 +81,7 @@ class Commands:
 
     def _status(self) -> None:
         run, answer = self._run, self._answer
-        method = self._settings.values[settings.METHOD] if run.source == messages.IDLE else run.method
+        method = self._settings.values[METHOD] if run.source == messages.IDLE else run.method
         put_u16(answer, _ANSWER + messages.RUN_ID, run.id)
         put_i32(answer, _ANSWER + messages.RUN_INDEX, run.index)
         answer[_ANSWER + messages.RUN_SOURCE] = run.source
@@ -76,11 +96,12 @@ class Commands:
         source = self._request[PAYLOAD + messages.RUN_SOURCE]
         method = self._request[PAYLOAD + messages.RUN_METHOD]
         if method == messages.STORED_METHOD:
-            method = self._settings.values[settings.METHOD]
-        sensors = self._sensors if source == messages.FROM_SENSORS else None
+            method = self._settings.values[METHOD]
+        sensors = self._port.sensors if source == messages.FROM_SENSORS else None
+        offered = sensors is not None or source == messages.FROM_REPLAY or source == messages.FROM_SELF_TEST
         if run_id == 0 or not 0 <= index <= messages.COUNTER_MASK:
             self._reply(messages.BAD_ARGUMENT, 0)
-        elif method >= len(settings.METHOD_NAMES) or (sensors is None and source != messages.FROM_REPLAY):
+        elif method >= len(METHOD_NAMES) or not offered:
             self._reply(messages.UNSUPPORTED, 0)
         else:
             # A repeat must not throw away what the core has learnt.
@@ -88,6 +109,10 @@ class Commands:
                 self._run.start(run_id, index, source, method)
                 if sensors is not None:
                     sensors.restart()
+                    if self._port.spectrum:
+                        self._port.spectrum.restart()
+                elif source == messages.FROM_SELF_TEST:
+                    self._self_test.restart()
             self._status()
 
     def _stop(self) -> None:
@@ -97,22 +122,53 @@ class Commands:
     def _configure(self) -> None:
         key = self._request[PAYLOAD + messages.SETTING_KEY]
         size = self._link.incoming.payload_bytes
-        if key >= len(settings.NAMES):
+        if key >= SETTING_COUNT:
             outcome = messages.UNSUPPORTED
         elif size == messages.SETTING_VALUE:
             outcome = messages.OK
         elif size < messages.SETTING_BYTES:
             outcome = messages.BAD_ARGUMENT
-        elif self._run.source != messages.IDLE:
-            outcome = messages.WRONG_STATE  # a flash write would stop the sampling timer
         else:
-            outcome = self._settings.change(key, get_i32(self._request, PAYLOAD + messages.SETTING_VALUE))
+            outcome = self._change(1)
         if outcome != messages.OK:
             self._reply(outcome, 0)
             return
         self._answer[_ANSWER + messages.SETTING_KEY] = key
         put_i32(self._answer, _ANSWER + messages.SETTING_VALUE, self._settings.values[key])
         self._reply(messages.OK, messages.SETTING_BYTES)
+
+    def _store(self) -> None:
+        size = self._link.incoming.payload_bytes
+        whole = size % messages.SETTING_BYTES == 0
+        self._reply(self._change(size // messages.SETTING_BYTES) if whole else messages.BAD_ARGUMENT, 0)
+
+    def _change(self, count: int) -> int:
+        if self._run.source != messages.IDLE:
+            return messages.WRONG_STATE  # a flash write would stop the sampling timer
+        return self._settings.change(self._request, PAYLOAD, count)
+
+    def _health(self) -> None:
+        answer, test = self._answer, self._self_test
+        put_i32(answer, _ANSWER + messages.HEALTH_SELF_TEST, test.verdict)
+        put_i32(answer, _ANSWER + messages.HEALTH_WORST_BLOCK_MS, test.worst_block_ms)
+        put_i32(answer, _ANSWER + messages.HEALTH_BUSY_MS, test.busy_ms)
+        put_i32(answer, _ANSWER + messages.HEALTH_MOST_WAITING, self._run.most_waiting)
+        put_i32(answer, _ANSWER + messages.HEALTH_FREE_HEAP, mem_free())
+        self._reply(messages.OK, messages.HEALTH_BYTES)
+
+    def _spectrum(self) -> None:
+        spectrum = self._port.spectrum
+        if spectrum is None:
+            outcome = messages.UNSUPPORTED
+        elif self._run.source != messages.IDLE:
+            outcome = messages.WRONG_STATE
+        else:
+            outcome = spectrum.measure(self._answer, _ANSWER)
+        self._reply(outcome, messages.SPECTRUM_BYTES if outcome == messages.OK else 0)
+
+    def _leave(self) -> None:
+        self.leaving = self._port.has_repl
+        self._reply(messages.OK if self.leaving else messages.UNSUPPORTED, 0)
 
     def _replay(self) -> None:
         """The results are the acknowledgement. Only a refusal gets a reply."""

@@ -20,6 +20,14 @@ def _describe_method(core: Core, number: int) -> "dict[str, int]":
     return {"id": number, "live_delay_samples": core.live_delay, "pes_delay_samples": core.pes_delay}
 
 
+def _capabilities(port: Port) -> "list[str]":
+    found = ["replay"]
+    for name, present in ("sensors", port.sensors), ("spectrum", port.spectrum), ("repl", port.has_repl):
+        if present:
+            found.append(name)
+    return found
+
+
 def describe(port: Port, core: Core) -> bytearray:
     """Resets the core, to learn the delays of each method."""
     description = {
@@ -34,9 +42,10 @@ def describe(port: Port, core: Core) -> bytearray:
         "counts_per_l_s": messages.COUNTS_PER_L_S,
         "counts_per_bpm": COUNTS_PER_BPM,
         "methods": {name: _describe_method(core, i) for i, name in enumerate(settings.METHOD_NAMES)},
-        "settings": {name: key for key, name in enumerate(settings.NAMES)},
+        "settings": {name: key for key, name in enumerate(settings.setting_names())},
         "sensors": port.sensors.names if port.sensors else {},
-        "capabilities": ["replay", "sensors"] if port.sensors else ["replay"],
+        "capabilities": _capabilities(port),
+        "drivers": port.drivers,
         "replay_block_samples": messages.BLOCK_SAMPLES,
         # One frame's worth is kept free for a command.
         "replay_window_frames": max(1, port.stream.buffer_bytes // _REPLAY_FRAME_BYTES - 1),

@@ -16,8 +16,9 @@ class Run:
         self.method = 0
         self.index = 0  # of the next sample
         self.dropped_samples = 0
+        self.most_waiting = 0  # the longest queue of samples from the sensors
         self.samples = Samples(messages.BLOCK_SAMPLES)
-        self._results = zeros(messages.BLOCK_SAMPLES * RESULT_FIELDS)
+        self.results = zeros(messages.BLOCK_SAMPLES * RESULT_FIELDS)
         self._sequence = 0
         self._core = core
         self._link = link
@@ -28,14 +29,13 @@ class Run:
         self.index = index
         self.source = source
         self.method = method
-        self.dropped_samples = 0
-        self._sequence = 0
+        self.dropped_samples = self.most_waiting = self._sequence = 0
 
     def advance(self, count: int) -> None:
         """Clean the first `count` of `samples`. Time moves on whether or not the results can be sent."""
-        self._core.process(self.samples.pes, count, self._results)
+        self._core.process(self.samples.pes, count, self.results)
         # Sampling leaves a frame's room for a reply, so that a STOP is obeyed on a blocked line.
-        if self._link.has_room(2 if self.source == messages.FROM_SENSORS else 1):
+        if self._link.has_room(1 if self.source == messages.FROM_REPLAY else 2):
             self._send(count)
         else:
             self.dropped_samples = (self.dropped_samples + count) & messages.COUNTER_MASK
@@ -47,5 +47,5 @@ class Run:
         put_u16(frame, PAYLOAD + messages.RUN_ID, self.id)
         put_i32(frame, PAYLOAD + messages.RUN_INDEX, self.index)
         frame[PAYLOAD + messages.BLOCK_FIELDS] = ROW_FIELDS
-        size = put_results(frame, PAYLOAD + messages.BLOCK_ROWS, self.samples, self._results, count)
+        size = put_results(frame, PAYLOAD + messages.BLOCK_ROWS, self.samples, self.results, count)
         self._link.send(messages.RESULTS, self._sequence, messages.BLOCK_ROWS + size)

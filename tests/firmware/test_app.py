@@ -127,7 +127,7 @@ def test_a_board_with_no_sensors_says_so_and_refuses_to_sample():
         (START, start(SENSORS, run=0), BAD_ARGUMENT),
         (START, start(SENSORS, index=WRAP), BAD_ARGUMENT),
         (START, start(SENSORS, index=2**32 - 1), BAD_ARGUMENT),
-        (START, start(3), UNSUPPORTED),
+        (START, start(4), UNSUPPORTED),
         (START, start(SENSORS, method=200), UNSUPPORTED),
         (CONFIGURE, b"\xc8", UNSUPPORTED),
         (CONFIGURE, b"\0\0", BAD_ARGUMENT),
@@ -250,12 +250,7 @@ def test_the_index_and_the_clock_wrap_with_no_gap_and_no_integer_reaches_2_to_th
     assert WRAP / 2 < largest < 2**30
 
 
-@pytest.fixture
-def two_methods(monkeypatch):
-    monkeypatch.setattr(settings, "_HIGHEST", (1,))
-
-
-def test_a_setting_outlasts_a_restart_and_is_refused_during_a_run(two_methods):
+def test_a_setting_outlasts_a_restart_and_is_refused_during_a_run():
     store, one = FileStore(io.BytesIO()), struct.pack("<Bi", 0, 1)
     bench = Bench(store)
     bench.ask(START, start(SENSORS))
@@ -265,7 +260,7 @@ def test_a_setting_outlasts_a_restart_and_is_refused_during_a_run(two_methods):
     assert Bench(store).ask(CONFIGURE, b"\0") == (OK, one)
 
 
-def test_a_setting_that_cannot_be_saved_keeps_its_value(two_methods):
+def test_a_setting_that_cannot_be_saved_keeps_its_value():
     store = FileStore(io.BytesIO())
     store.save = lambda values: False
     bench = Bench(store)
@@ -305,4 +300,4 @@ def test_the_codec_in_the_protocol_page_agrees_with_the_firmwares(frame):
 
 
 def test_the_protocol_page_gives_every_key_of_the_description_and_every_setting():
-    assert [key for key in (*description(Bench()), *settings.NAMES) if f"`{key}`" not in PAGE] == []
+    assert [key for key in (*description(Bench()), *settings.setting_names()) if f"`{key}`" not in PAGE] == []

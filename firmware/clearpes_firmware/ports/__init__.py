@@ -3,7 +3,7 @@
 import sys
 
 if sys.implementation.name != "micropython":
-    from clearpes_firmware.ports.interface import Clock, Sensors, Store, Stream, Watchdog
+    from clearpes_firmware.ports.interface import Clock, Sensors, Spectrum, Store, Stream, Watchdog
 
 
 class Port:
@@ -17,6 +17,9 @@ class Port:
         stream: "Stream",
         store: "Store",
         watchdog: "Watchdog",
+        drivers: "tuple[str, ...]" = (),
+        spectrum: "Spectrum | None" = None,
+        has_repl: bool = False,
     ) -> None:
         self.name = name
         self.clock = clock
@@ -24,3 +27,6 @@ class Port:
         self.stream = stream
         self.store = store
         self.watchdog = watchdog
+        self.drivers = drivers  # the sensors that can be chosen. With none, the wiring is fixed.
+        self.spectrum = spectrum
+        self.has_repl = has_repl

@@ -1,9 +1,10 @@
 """What a port supplies. For readers and the type checker: never imported on MicroPython.
 
 The app calls these with the heap locked. None may allocate, and only `sleep_ms` and `save` may wait.
+`Spectrum.measure` is the one exception.
 """
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from clearpes_firmware.protocol.fields import Samples
 from clearpes_firmware.viper import ptr32
@@ -52,6 +53,37 @@ class Store(Protocol):
 
     def save(self, values: ptr32) -> bool:
         """Returns whether it worked. Never called during a run."""
+
+
+class Spectrum(Protocol):
+    def restart(self) -> None:
+        """Forget what has been heard."""
+
+    def hear(self, pes: ptr32, count: int) -> None:
+        """Keep the first SPECTRUM_SAMPLES of a run."""
+
+    def measure(self, answer: bytearray, at: int) -> int:
+        """Write the answer to SPECTRUM, and return the outcome. Never called during a run."""
+
+
+class Driver(Protocol):
+    """One input of a converter."""
+
+    def read(self) -> int:
+        """A code from 0 to FULL_CODE across the converter's range, or NO_CODE. May raise OSError."""
+
+
+class Buses(Protocol):
+    """Each bus is opened when a chosen sensor first needs it."""
+
+    def i2c(self) -> Any:
+        """Has `readfrom_into`, `readfrom_mem_into` and `writeto`, as MicroPython's `machine.I2C` does."""
+
+    def spi(self, select: int) -> Any:
+        """Has `write_readinto`, which holds that chip select low meanwhile."""
+
+    def adc(self, channel: int) -> Any:
+        """Has `read_u16`."""
 
 
 class Watchdog(Protocol):

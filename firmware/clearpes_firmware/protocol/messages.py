@@ -23,6 +23,10 @@ START = const(0x03)
 STOP = const(0x04)
 CONFIGURE = const(0x05)
 REPLAY = const(0x06)
+STORE = const(0x07)
+HEALTH = const(0x08)
+SPECTRUM = const(0x09)
+LEAVE = const(0x0A)
 
 # From the board.
 REPLY = const(0x80)
@@ -46,6 +50,7 @@ STORE_FAILED = const(6)
 IDLE = const(0)
 FROM_SENSORS = const(1)
 FROM_REPLAY = const(2)
+FROM_SELF_TEST = const(3)
 
 # IDENTIFY sends an offset. The answer repeats it, and adds the total size and a page of the text.
 PAGE_OFFSET = const(0)
@@ -67,7 +72,25 @@ STORED_METHOD = const(0xFF)  # in START: whichever the settings name
 # CONFIGURE sends a key to read a setting, and a value as well to change it. The answer has both.
 SETTING_KEY = const(0)
 SETTING_VALUE = const(1)
-SETTING_BYTES = const(5)
+SETTING_BYTES = const(5)  # STORE sends any number of these
+
+# The answer to HEALTH.
+HEALTH_SELF_TEST = const(0)
+HEALTH_WORST_BLOCK_MS = const(4)
+HEALTH_BUSY_MS = const(8)
+HEALTH_MOST_WAITING = const(12)
+HEALTH_FREE_HEAP = const(16)
+HEALTH_BYTES = const(20)
+
+# Verdicts of the self-test.
+NOT_RUN = const(0)
+PASSED = const(1)
+FAILED = const(2)
+
+# The answer to SPECTRUM is five 32-bit fields, and describes the start of the latest run from the sensors.
+SPECTRUM_BYTES = const(20)
+SPECTRUM_SAMPLES = const(2048)
+SPECTRUM_COUNTS_PER_CMH2O = const(10000)
 
 # REPLAY and RESULTS begin with RUN_ID and RUN_INDEX too. Then come rows of 16-bit fields, a row a sample.
 BLOCK_FIELDS = const(6)

@@ -1,0 +1,31 @@
+"""Applies each input's stored zero and gain to samples from the sensors."""
+
+import sys
+
+from clearpes_firmware.protocol.fields import Samples
+from clearpes_firmware.settings import FLOW_KEYS, GAIN, PAW_KEYS, PES_KEYS, UNIT_GAIN, ZERO
+
+if sys.implementation.name == "micropython":
+    import micropython
+    from micropython import const
+else:
+    from clearpes_firmware.viper import const, micropython, ptr32
+
+_RAIL = const(32767)  # FULL_SCALE, which a kernel can't import
+
+
+@micropython.viper
+def _correct(values: ptr32, count: int, zero: int, gain: int, unit: int) -> int:
+    """Missing and saturated samples stay so. The product is under 2^16 * 20000 < 2^31."""
+    for i in range(count):
+        value = values[i]
+        if value > -_RAIL and value < _RAIL:
+            value = ((value - zero) * gain + (unit >> 1)) // unit
+            values[i] = _RAIL if value > _RAIL else -_RAIL if value < -_RAIL else value
+    return 0
+
+
+def calibrate(block: Samples, count: int, settings: "ptr32") -> None:
+    _correct(block.pes, count, settings[PES_KEYS + ZERO], settings[PES_KEYS + GAIN], UNIT_GAIN)
+    _correct(block.paw, count, settings[PAW_KEYS + ZERO], settings[PAW_KEYS + GAIN], UNIT_GAIN)
+    _correct(block.flow, count, settings[FLOW_KEYS + ZERO], settings[FLOW_KEYS + GAIN], UNIT_GAIN)

@@ -1,0 +1,174 @@
+"""The board as a Linux service on a Raspberry Pi: `python -m clearpes_firmware.ports.pi FOLDER`."""
+
+import argparse
+import contextlib
+import logging
+import os
+import socket
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import serial
+
+from clearpes_firmware import settings
+from clearpes_firmware.app import App
+from clearpes_firmware.ports import Port
+from clearpes_firmware.ports.pi_buses import PiBuses
+from clearpes_firmware.protocol.messages import BAUD, COUNTER_MASK
+from clearpes_firmware.sensors.choose import choose_sensors
+from clearpes_firmware.sensors.sampler import Sampler
+from clearpes_firmware.spectrum import Spectrum
+from clearpes_firmware.store import FILES, TwinStore
+
+DRIVERS = tuple(name for name in settings.SENSOR_NAMES[1:] if name != "adc")
+_LINES = {"usb": "/dev/ttyGS0", "uart": "/dev/serial0"}
+_REOPEN_S = 1.0
+_NOTIFY_S = 1.0
+_SWITCH_S = 0.0005  # how long the sampling thread may wait for the interpreter
+
+
+def _now_us() -> int:
+    return time.monotonic_ns() // 1000
+
+
+class _Clock:
+    def now_ms(self) -> int:
+        return _now_us() // 1000 & COUNTER_MASK
+
+    def sleep_ms(self, duration_ms: int) -> None:
+        time.sleep(duration_ms / 1000)
+
+
+class _Line:
+    """A USB gadget hangs up when its cable is pulled, so the port is opened again until it works."""
+
+    buffer_bytes = 1024
+
+    def __init__(self, name: str) -> None:
+        self._serial = serial.Serial(name, BAUD)  # which leaves the descriptor raw and non-blocking
+        self._reopen_at = 0.0
+
+    def read(self, buffer: bytearray) -> int:
+        try:
+            return os.readv(self._descriptor(), [buffer])
+        except OSError as error:
+            return self._failed(error)
+
+    def write(self, buffer: bytearray, start: int, count: int) -> int:
+        try:
+            return os.write(self._descriptor(), buffer[start : start + count])
+        except OSError as error:
+            return self._failed(error)
+
+    def close(self) -> None:
+        self._serial.close()
+
+    def _descriptor(self) -> int:
+        if not self._serial.is_open and time.monotonic() > self._reopen_at:
+            self._reopen_at = time.monotonic() + _REOPEN_S
+            self._serial.open()
+        descriptor = self._serial.fileno()
+        os.write(descriptor, b"")  # raises after a hang-up, when a read would only give nothing
+        return descriptor
+
+    def _failed(self, error: OSError) -> int:
+        if not isinstance(error, BlockingIOError):
+            self.close()
+        return 0
+
+
+class _SyncedFile:
+    """What TwinStore needs of a MicroPython file, with a `flush` that reaches the card."""
+
+    def __init__(self, path: Path) -> None:
+        path.touch()
+        self._file = open(path, "r+b", buffering=0)
+        self.seek, self.readinto, self.close = self._file.seek, self._file.readinto, self._file.close
+
+    def write(self, data: bytearray, size: int) -> None:
+        self._file.write(data[:size])
+
+    def flush(self) -> None:
+        os.fsync(self._file.fileno())
+
+
+class _Service:
+    """Paces the sampler on a thread, and tells systemd's watchdog that it and the loop are alive."""
+
+    def __init__(self, sampler: Sampler | None, stop: threading.Event) -> None:
+        self._sampler, self._stop = sampler, stop
+        self._pacing = True
+        self._head = -1
+        self._notify_at = 0.0
+
+    @contextlib.contextmanager
+    def sampling(self) -> Iterator[None]:
+        thread = threading.Thread(target=self._pace, name="sampler")
+        thread.start()
+        try:
+            yield
+        finally:
+            self._pacing = False
+            thread.join()
+
+    def feed(self) -> bool:
+        if time.monotonic() > self._notify_at and (self._sampler is None or self._sampler.head != self._head):
+            self._notify_at = time.monotonic() + _NOTIFY_S
+            self._head = self._sampler.head if self._sampler else -1
+            _notify(b"WATCHDOG=1")
+        return not self._stop.is_set()
+
+    def _pace(self) -> None:
+        if sampler := self._sampler:
+            sampler.begin()
+            began_us = _now_us()
+            while self._pacing:
+                time.sleep((sampler.tick_us - (_now_us() - began_us) % sampler.tick_us) / 1e6)
+                sampler.tick()
+
+
+def _notify(message: bytes) -> None:
+    """sd_notify(3)."""
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+            systemd.setblocking(False)
+            systemd.sendto(message, "\0" + address[1:] if address[0] == "@" else address)
+
+
+def serve(folder: Path, line_name: str | None, stop: threading.Event) -> None:
+    """Run until `stop` is set, starting again whenever the wiring is changed."""
+    rewired = True
+    while rewired:
+        with contextlib.ExitStack() as stack:
+            copies = [stack.enter_context(contextlib.closing(_SyncedFile(folder / name))) for name in FILES]
+            store = TwinStore(*copies)
+            values = settings.Settings(store, DRIVERS).values
+            line = _Line(line_name or _LINES[settings.LINE_NAMES[values[settings.LINE]]])
+            stack.callback(line.close)
+            sampler = choose_sensors(values, PiBuses(), _now_us)
+            service = _Service(sampler, stop)
+            app = App(Port("pi", _Clock(), sampler, line, store, service, DRIVERS, Spectrum()))
+            stack.enter_context(service.sampling())
+            rewired = app.run()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m clearpes_firmware.ports.pi", description=__doc__)
+    parser.add_argument("folder", type=Path, help="where the settings are kept")
+    parser.add_argument("--line", metavar="PORT", help="a serial port, in place of the `line` setting's")
+    arguments = parser.parse_args()
+    logging.basicConfig(format="warning: %(message)s")
+    sys.setswitchinterval(_SWITCH_S)
+    try:
+        serve(arguments.folder, arguments.line, threading.Event())
+    except OSError as error:
+        parser.exit(2, f"error: {error}. Check the folder and the line: see docs/hardware.md.\n")
+    except KeyboardInterrupt:
+        parser.exit(130)
+
+
+if __name__ == "__main__":
+    main()
