@@ -9,7 +9,7 @@ import pytest
 from clearpes import DeviceError, InputError
 from clearpes.link import Board, replies
 from clearpes.link import board as client
-from clearpes.link.line import Line
+from clearpes.link.line import Line, encode
 from clearpes.link.timeline import Timeline
 from clearpes_firmware.protocol import messages
 from clearpes_sim.board import virtual_board
@@ -110,6 +110,18 @@ def test_a_new_client_is_not_misled_by_a_run_that_another_left_going(port):
     with Board(port) as second:
         assert second.status().source == messages.FROM_SENSORS
         assert np.array_equal(inputs(second.replay(SAMPLES[::-1])), SAMPLES[::-1])
+
+
+def test_a_board_that_may_be_booting_is_never_sent_ctrl_c(monkeypatch):
+    sent = []
+    monkeypatch.setattr("clearpes.link.line._usb_ports", dict)
+    monkeypatch.setattr(Line, "send", lambda line, *frames: sent.append(encode(*frames)))
+    monkeypatch.setattr(client, "_RETRY_S", 0.001)
+    for first in range(256):
+        monkeypatch.setattr(client.secrets, "randbelow", lambda _, first=first: first)
+        with pytest.raises(DeviceError, match="no answer"):
+            Board("loop://", 0.001)
+    assert len(set(sent)) > 200 and b"\3" not in b"".join(sent)
 
 
 def test_closing_stops_the_run(port):

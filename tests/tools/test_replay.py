@@ -109,7 +109,7 @@ def test_one_wrong_count_fails_the_replay(cli, port, monkeypatch):
     send = Run._send
 
     def spoil(run, count):
-        run._results[signals.PES] += run.index == 400
+        run.results[signals.PES] += run.index == 400
         send(run, count)
 
     monkeypatch.setattr(Run, "_send", spoil)

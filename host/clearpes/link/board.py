@@ -17,9 +17,10 @@ from clearpes.link.timeline import Timeline
 from clearpes_firmware.protocol import messages
 
 _RETRY_S = 0.25
+_HURRY_S = 0.03  # once a damaged frame has come, which may have been the reply
 _GIVE_UP_S = 3.0
 _OUTAGE_PATIENCES = 3  # a replay outwaits a cable being put back, or a reset
-_CTRL_C = 3
+_REPL_KEYS = {1, 3, 4, 5}  # Ctrl-A, C, D and E
 _LARGEST_SETTING = 2**29 - 1
 
 _REFUSALS = {
@@ -41,9 +42,9 @@ class Board:
     Raises InputError if the port can't be opened, and DeviceError whenever the board fails.
     """
 
-    def __init__(self, port: str) -> None:
+    def __init__(self, port: str, patience_s: float | None = None) -> None:
         self.port = port
-        self.patience_s = _GIVE_UP_S
+        self.patience_s = _GIVE_UP_S if patience_s is None else patience_s
         """How long a command is repeated before the board is given up."""
         self._answered = False
         self._line = Line(port)
@@ -54,6 +55,7 @@ class Board:
         self._replay_refused = False
         self._heard_at = time.monotonic()
         try:
+            self.status()
             self.description = self._identify()
         except BaseException:
             self._line.close()
@@ -98,7 +100,8 @@ class Board:
         """Return a stored setting, after changing it if a value is given."""
         keys = self.description.settings
         if setting not in keys:
-            raise InputError(f"the board has no setting '{setting}'. Choose from: {', '.join(keys)}.")
+            names = ", ".join(sorted(keys, key=keys.__getitem__))
+            raise InputError(f"the board has no setting '{setting}'. Choose from: {names}.")
         if value is not None and abs(value) > _LARGEST_SETTING:
             raise InputError(f"{value} is too large for a setting. Keep it within {_LARGEST_SETTING}.")
         payload = bytes([keys[setting]]) + (b"" if value is None else struct.pack("<i", value))
@@ -143,14 +146,14 @@ class Board:
     def ask(self, command: int, payload: bytes = b"") -> bytes:
         """Send any command of the protocol until it is acknowledged, and return its answer."""
         self._sequence = (self._sequence + 1) & 0xFF
-        # STATUS is what calls a board that may be booting, and there Ctrl-C would stop the firmware.
-        while command == messages.STATUS and _CTRL_C in encode(Frame(command, self._sequence, b"")):
+        # STATUS always goes first, to a board that may be booting, where Ctrl-C would stop the firmware.
+        while command == messages.STATUS and _REPL_KEYS & set(encode(Frame(command, self._sequence, b""))):
             self._sequence = (self._sequence + 1) & 0xFF
         began_at = time.monotonic()
         while time.monotonic() - began_at < self.patience_s:
             self._line.send(Frame(command, self._sequence, payload))
-            retry_at = time.monotonic() + _RETRY_S
-            while time.monotonic() < retry_at:
+            sent_at, damaged = time.monotonic(), self.damaged_frames
+            while time.monotonic() - sent_at < (_RETRY_S if self.damaged_frames == damaged else _HURRY_S):
                 for _, sequence, reply in self._listen():
                     if sequence == self._sequence and reply[messages.REPLY_COMMAND] == command:
                         return self._accepted(reply)
@@ -200,11 +203,13 @@ class Board:
                 moved_at = checked_at = time.monotonic()
 
     def _find_place(self, source: int) -> int | None:
-        """The board's next sample, or None if our run is over. The line keeps order, so no result is due."""
-        status, timeline = self.status(), self._timeline
+        """The board's next sample, or None if our run is over. No earlier result is still on its way."""
+        timeline = self._timeline
+        received = timeline.next_index if timeline else 0  # now, for later results may come with the reply
+        status = self.status()
         self._replay_refused = False
         ours = timeline and (status.run_id, status.source) == (timeline.run_id, source)
-        if timeline and ours and (place := timeline.unwrap(status.index)) >= timeline.next_index:
+        if timeline and ours and (place := timeline.unwrap(status.index)) >= received:
             return place
         self._timeline = None
         return None

@@ -91,10 +91,7 @@ class Line:
         self.name = name
         self.reader = FrameReader()
         self._reopen_at = 0.0
-        try:
-            self._serial: serial.Serial | None = _open(name)
-        except _PORT_ERRORS as error:
-            raise InputError(_why_not_opened(name, error)) from error
+        self._serial: serial.Serial | None = open_port(name)
         ports = _usb_ports()
         self._usb_serial_number = ports.get(name.upper()) or ports.get(os.path.realpath(name))
         self._device = name.upper() if name.upper() in ports else os.path.realpath(name)
@@ -122,7 +119,7 @@ class Line:
             if time.monotonic() >= self._reopen_at:
                 self._reopen_at = time.monotonic() + _REOPEN_S
                 if name := self._name_now():
-                    self._serial = _open(name)
+                    self._serial = open_port(name)
         except _PORT_ERRORS:
             self._drop()
         return []
@@ -148,7 +145,11 @@ class Line:
         return names[0] if len(names) == 1 else None
 
 
-def _open(name: str) -> serial.Serial:
-    return serial.serial_for_url(
-        name, BAUD, timeout=_READ_WAIT_S, write_timeout=_WRITE_WAIT_S, exclusive=True
-    )
+def open_port(name: str) -> serial.Serial:
+    """For this program alone. A read waits a few milliseconds at most."""
+    try:
+        return serial.serial_for_url(
+            name, BAUD, timeout=_READ_WAIT_S, write_timeout=_WRITE_WAIT_S, exclusive=True
+        )
+    except _PORT_ERRORS as error:
+        raise InputError(_why_not_opened(name, error)) from error

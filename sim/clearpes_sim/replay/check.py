@@ -44,9 +44,11 @@ class Replay:
     checked: int
     """The stimulus, and the samples sent after it to push its end through the delay."""
     lost: int
+    """Results that never came back, and those that were still inside the delay when the board was reset."""
     mismatches: int
     first_mismatch: Mismatch | None
     damaged_frames: int
+    restarts: int
 
     @property
     def passed(self) -> bool:
@@ -70,16 +72,23 @@ def replay(
 
     rows = np.zeros((len(sent), ROW_FIELDS), np.int16)
     arrived = np.zeros(len(sent), bool)
-    damaged_before = board.status().damaged_frames + board.damaged_frames
+    run_starts = {0}
+    damaged_there, damaged_here = board.status().damaged_frames, board.damaged_frames
     for block in board.replay(sent, chosen.name, real_time):
         end = block.index + len(block.rows)
         rows[block.index : end] = block.rows
         arrived[block.index : end] = True
+        run_starts.add(block.run_start)
         if progress:
             progress(end, len(sent))
-    damaged_frames = board.status().damaged_frames + board.damaged_frames - damaged_before
+    restarts = sorted(run_starts)[1:]
+    # A reset clears the board's count.
+    damaged_there = max(0, board.status().damaged_frames - (0 if restarts else damaged_there))
 
-    expected = _expected(core, sent)
+    lost = ~arrived
+    for start in restarts:
+        lost[max(start, len(tail)) : start + len(tail)] = True
+    expected = np.vstack([_expected(core, chosen, part) for part in np.split(sent, restarts)])
     wrong = np.flatnonzero(arrived & (rows != expected).any(axis=1))
     raw = from_counts(samples[:, RAW])
     return Replay(
@@ -89,10 +98,11 @@ def replay(
         raw=raw,
         cleaned=_aligned(raw, rows, arrived, chosen),
         checked=len(sent),
-        lost=int(np.count_nonzero(~arrived)),
+        lost=int(np.count_nonzero(lost)),
         mismatches=len(wrong),
         first_mismatch=_mismatch(int(wrong[0]), expected, rows) if len(wrong) else None,
-        damaged_frames=damaged_frames,
+        damaged_frames=damaged_there + board.damaged_frames - damaged_here,
+        restarts=len(restarts),
     )
 
 
@@ -112,7 +122,8 @@ def _matching_core(description: Description, method: Method) -> Core:
     )
 
 
-def _expected(core: Core, sent: Counts) -> Counts:
+def _expected(core: Core, method: Method, sent: Counts) -> Counts:
+    core.reset(METHOD_NAMES.index(method.name))
     results = array("i", bytes(4 * signals.RESULT_FIELDS * len(sent)))
     core.process(array("i", sent[:, RAW].tobytes()), len(sent), results)
     return np.hstack([sent, np.frombuffer(results, np.int32).reshape(len(sent), -1)])

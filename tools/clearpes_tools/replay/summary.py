@@ -25,6 +25,7 @@ def summarise(replay: Replay, elapsed_s: float) -> dict[str, Any]:
         "mismatches": replay.mismatches,
         "first_mismatch": asdict(replay.first_mismatch) if replay.first_mismatch else None,
         "damaged_frames": replay.damaged_frames,
+        "restarts": replay.restarts,
         "source": replay.stimulus.name,
         "board": board.board,
         "firmware": board.firmware,
@@ -58,6 +59,7 @@ def as_text(summary: dict[str, Any]) -> str:
         "lost": summary["lost"],
         "mismatches": summary["mismatches"],
         "line": summary["damaged_frames"] and f"{summary['damaged_frames']} damaged frame(s)" or None,
+        "restarts": summary["restarts"] or None,
         "delay": f"live {1000 * summary['live_delay_s']:g} ms, pes {summary['pes_delay_s']:g} s",
         "warm-up": f"{warm_up_s:.1f} s" if warm_up_s < duration_s else "not over when the signal ended",
         "flagged": _flagged(summary["flagged_s"]),
@@ -84,7 +86,8 @@ def failures(replay: Replay) -> dict[str, str | None]:
     """Each check by name, with what went wrong or None."""
     lost = mismatched = None
     if replay.lost:
-        lost = f"{replay.lost} of {replay.checked} results never came back. Check the cable."
+        lost = f"{replay.lost} of {replay.checked} results never came back. "
+        lost += "The board restarted: check its power." if replay.restarts else "Check the cable."
     if first := replay.first_mismatch:
         firmware = replay.description.firmware
         cure = (

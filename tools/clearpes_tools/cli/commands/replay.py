@@ -3,20 +3,22 @@
 import contextlib
 import json
 import time
-from collections.abc import Callable, Iterator
+import warnings
 from pathlib import Path
 from typing import Any
 
 import click
 
 import clearpes
-from clearpes.errors import ClearpesError, DeviceError, InputError
+from clearpes.errors import ClearpesError, ClearpesWarning, DeviceError, InputError
 from clearpes.link import Board
 from clearpes.output import check_output, write_cleaned
 from clearpes_sim.board import virtual_board
+from clearpes_sim.faults import Fault, faulty_board, faulty_cable
 from clearpes_sim.replay import Replay, Stimulus, from_recording, from_simulator, replay
 from clearpes_tools.cli.options import reading_options
 from clearpes_tools.replay.junit import write_junit
+from clearpes_tools.replay.progress import progress_bar
 from clearpes_tools.replay.summary import as_text, failures, summarise
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -41,7 +43,15 @@ _ANSWERS = "the board answers to the end"
     help="Add a heart whose peak is F times the swing.  [default: 0.3 if simulated or ASL 5000]",
 )
 @click.option("--heart-rate", type=float, metavar="BPM", help="The added heart's rate.  [default: 75]")
-@click.option("--seed", default=0, metavar="N", help="Another simulated patient or added heart.")
+@click.option(
+    "--fault",
+    "faults",
+    multiple=True,
+    metavar="KIND[:KEY=VALUE,...]",
+    help="Spoil the line: flip, lose or extra (keys rate, to, at, for), or stall, reset or unplug (at, for). "
+    "May be repeated.",
+)
+@click.option("--seed", default=0, metavar="N", help="Another simulated patient, added heart and line noise.")
 def command(file: Path | None, **options: Any) -> None:
     """Send a recording through a board, and check every result.
 
@@ -52,13 +62,15 @@ def command(file: Path | None, **options: Any) -> None:
     Examples:
       clearpes replay --plot demo.png
       clearpes replay icu.txt --port /dev/ttyACM0 --real-time -o cleaned.csv
+      clearpes replay --fault flip:rate=0.001 --fault unplug:at=40,for=2
     """
     output, plot, junit = options["output"], options["plot"], options["junit"]
     _check_outputs(file, [path for path in (output, plot, junit) if path], plot)
+    faults = [Fault.parse(text) for text in options["faults"]]
     stimulus = _load(file, options)
     began_at = time.monotonic()
     try:
-        result = _run(stimulus, options["port"], options["method"], options["real_time"])
+        result = _run(stimulus, faults, options)
     except ClearpesError as error:
         if junit:  # or a CI server would show the last run's pass
             write_junit(junit, stimulus.name, {_ANSWERS: str(error)}, {}, time.monotonic() - began_at)
@@ -101,20 +113,26 @@ def _load(file: Path | None, options: dict[str, Any]) -> Stimulus:
     return from_simulator(*shaping)
 
 
-def _run(stimulus: Stimulus, port: str | None, method: str | None, real_time: bool) -> Replay:
+def _run(stimulus: Stimulus, faults: list[Fault], options: dict[str, Any]) -> Replay:
+    port, seed, cable = options["port"], options["seed"], None
     with contextlib.ExitStack() as stack:
-        if port is None:
+        if faults:
+            faulty = faulty_board(faults, seed=seed) if port is None else faulty_cable(port, faults, seed)
+            cable = stack.enter_context(faulty)
+            port = cable.port
+        elif port is None:
             port = stack.enter_context(virtual_board()).port
         board = stack.enter_context(Board(port))
-        return replay(board, stimulus, method, real_time, stack.enter_context(_progress()))
-
-
-@contextlib.contextmanager
-def _progress() -> Iterator[Callable[[int, int], None]]:
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("replaying", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        result = replay(
+            board,
+            stimulus,
+            options["method"],
+            options["real_time"],
+            stack.enter_context(progress_bar("replaying")),
+        )
+    for fault in cable.pending if cable else ():
+        message = (
+            f"the replay ended before the fault '{fault.kind}' at {fault.at_s:g} s; give an earlier 'at'"
+        )
+        warnings.warn(message, ClearpesWarning, stacklevel=1)
+    return result
