@@ -6,6 +6,7 @@ from clearpes_firmware.calibration import calibrate
 from clearpes_firmware.commands import Commands
 from clearpes_firmware.core import Core
 from clearpes_firmware.description import describe
+from clearpes_firmware.dsp.signals import HEART_RATE
 from clearpes_firmware.link import Link
 from clearpes_firmware.ports import Port
 from clearpes_firmware.protocol.messages import BLOCK_SAMPLES, FROM_SELF_TEST, FROM_SENSORS
@@ -91,9 +92,9 @@ class App:
             count = BLOCK_SAMPLES
         sensors.read(run.samples, count)
         calibrate(run.samples, count, self._settings.values)
-        if self._port.spectrum:
-            self._port.spectrum.hear(run.samples.pes, count)
         run.advance(count)
+        if self._port.spectrum:
+            self._port.spectrum.hear(run.samples.pes, count, run.results[HEART_RATE])
         return True
 
     def _serve(self) -> bool:

@@ -21,25 +21,27 @@ else:
 
 _COUNT = messages.SPECTRUM_SAMPLES
 _QUIET_HZ = (20, 45)  # above the heart's harmonics, and below the mains
-_HEART_HZ = (0.7, 3.5)
+_RATE_COUNTS_PER_HZ = 60 * COUNTS_PER_BPM
 _LOBE_BINS = 2  # on each side of a tone, under a Hann window
-_PROMINENCE = 30  # noise alone reaches a third of this in 1 run of 700
+_PROMINENCE = 30  # times the floor, which noise alone doesn't reach
 _LN_2 = 0.6931  # the median of a noise bin's power, over its mean
 
 
 class Spectrum:
     def __init__(self) -> None:
         self._pes = array("h", bytearray(2 * _COUNT))
-        self._heard = 0
+        self.restart()
 
     def restart(self) -> None:
-        self._heard = 0
+        self._heard = _COUNT - messages.SPECTRUM_END  # negative while the core warms up
+        self._heart_rate = 0
 
-    def hear(self, pes: "ptr32", count: int) -> None:
+    def hear(self, pes: "ptr32", count: int, heart_rate: int) -> None:
         if self._heard < _COUNT:
-            for i in range(min(count, _COUNT - self._heard)):
-                self._pes[self._heard] = pes[i]
-                self._heard += 1
+            for i in range(max(0, -self._heard), min(count, _COUNT - self._heard)):
+                self._pes[self._heard + i] = pes[i]
+            self._heard += count
+            self._heart_rate = heart_rate
 
     def measure(self, answer: bytearray, at: int) -> int:
         if self._heard < _COUNT or min(self._pes) <= -FULL_SCALE or max(self._pes) >= FULL_SCALE:
@@ -58,17 +60,11 @@ class Spectrum:
     def _write(self, answer: bytearray, at: int) -> int:
         power = _power(np.array(self._pes) * 1.0)
         floor = float(np.median(power[_bin(_QUIET_HZ[0]) : _bin(_QUIET_HZ[1])])) / _LN_2
-        peak = _heart_bin(power)
-        found = power[peak] > _PROMINENCE * floor and _tone(power, peak, _LOBE_BINS, floor) > 0
-        lobe = power[peak - 1 : peak + 2]
-        centre = peak + float(lobe[2] - lobe[0]) * 1.5 / max(float(np.sum(lobe)), 1e-12)  # exact for Hann
         fields = (
             _size(floor * len(power)),
             _tone(power, _bin(50), 2 * _LOBE_BINS, floor),
             _tone(power, _bin(60), 2 * _LOBE_BINS, floor),
-            _tone(power, peak, _LOBE_BINS, floor),
-            round(centre * RATE_HZ / _COUNT * 60 * COUNTS_PER_BPM) if found else 0,
-        )
+        ) + _cardiac_peak(power, self._heart_rate, floor)
         for i, field in enumerate(fields):
             put_i32(answer, at + 4 * i, field)
         return messages.OK
@@ -88,14 +84,17 @@ def _power(pes: "Any") -> "Any":
     return (real[:half] ** 2 + imaginary[:half] ** 2) * (2 / 1.5 / _COUNT / _COUNT)
 
 
-def _heart_bin(power: "Any") -> int:
-    """The tallest peak, weighted against the breath's harmonics, which fall with frequency."""
-    best, best_score = _bin(_HEART_HZ[0]), 0.0
-    for at in range(best, _bin(_HEART_HZ[1]) + 1):
-        score = float(power[at]) * at * at
-        if power[at - 1] <= power[at] >= power[at + 1] and score > best_score:
-            best, best_score = at, score
-    return best
+def _cardiac_peak(power: "Any", heart_rate: int, floor: float) -> "tuple[int, int]":
+    """Its size and rate. The core says where to look: a breath's harmonics are often taller."""
+    near = _bin(heart_rate / _RATE_COUNTS_PER_HZ)
+    if not heart_rate or power[near] <= _PROMINENCE * floor:
+        return 0, 0
+    below, on, above = (float(power[near + step]) ** 0.5 for step in (-1, 0, 1))
+    size = _tone(power, near, _LOBE_BINS, floor)
+    if on <= max(below, above):  # no peak of its own to measure
+        return size, heart_rate
+    centre = near + 2 * (above - below) / (below + 2 * on + above)  # exact under a Hann window
+    return size, round(centre * RATE_HZ / _COUNT * _RATE_COUNTS_PER_HZ)
 
 
 def _tone(power: "Any", centre: int, reach: int, floor: float) -> int:

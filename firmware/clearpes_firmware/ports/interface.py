@@ -59,8 +59,8 @@ class Spectrum(Protocol):
     def restart(self) -> None:
         """Forget what has been heard."""
 
-    def hear(self, pes: ptr32, count: int) -> None:
-        """Keep the first SPECTRUM_SAMPLES of a run."""
+    def hear(self, pes: ptr32, count: int, heart_rate: int) -> None:
+        """Keep the SPECTRUM_SAMPLES before SPECTRUM_END, and the core's heart rate there."""
 
     def measure(self, answer: bytearray, at: int) -> int:
         """Write the answer to SPECTRUM, and return the outcome. Never called during a run."""

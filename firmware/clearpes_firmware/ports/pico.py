@@ -5,7 +5,8 @@ import sys
 import machine
 import micropython
 
-from clearpes_firmware import settings
+# The core comes first: reached through the app, its imports would nest deeper on a small stack.
+from clearpes_firmware import core, settings  # noqa: F401
 from clearpes_firmware.app import App
 from clearpes_firmware.ports import Port
 from clearpes_firmware.ports.pico_io import Clock, PicoBuses, UartLine, UsbLine, ticks_us

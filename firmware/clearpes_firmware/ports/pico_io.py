@@ -48,7 +48,7 @@ def _is_ready(poller: "Any") -> bool:
 
 
 class UsbLine:
-    """A write can stall once when a host stops reading. The timer samples on, and the ring outlasts it."""
+    """One write can stall when a host stops reading. The timer samples on, and the ring outlasts it."""
 
     buffer_bytes = 512
 

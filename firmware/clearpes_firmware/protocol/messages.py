@@ -87,9 +87,10 @@ NOT_RUN = const(0)
 PASSED = const(1)
 FAILED = const(2)
 
-# The answer to SPECTRUM is five 32-bit fields, and describes the start of the latest run from the sensors.
+# The answer to SPECTRUM is five 32-bit fields, and describes part of the latest run from the sensors.
 SPECTRUM_BYTES = const(20)
 SPECTRUM_SAMPLES = const(2048)
+SPECTRUM_END = const(4096)  # where that part ends: by then the core has found the heart
 SPECTRUM_COUNTS_PER_CMH2O = const(10000)
 
 # REPLAY and RESULTS begin with RUN_ID and RUN_INDEX too. Then come rows of 16-bit fields, a row a sample.

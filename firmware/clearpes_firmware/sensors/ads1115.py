@@ -59,15 +59,14 @@ class Ads1115:
         """Take a turn. The codes go to the inputs."""
         i2c, answer, source = self._i2c, self._answer, self._turns[self._turn]
         source.code = NO_CODE
-        if self._started:
-            i2c.readfrom_mem_into(self._address, _CONFIGURATION, answer)
-            if answer[0] == source.request[1] and answer[1] == _LOW_BYTE:
-                i2c.readfrom_mem_into(self._address, _RESULT, answer)
-                below_ground = answer[0] >> 7
-                source.code = 0 if below_ground else (answer[0] << 8 | answer[1]) * FULL_CODE // _CODE_AT_3V3
-            elif not answer[0] >> 7:  # still converting, so it would ignore a start
-                self.forget()
-                return NO_CODE
+        i2c.readfrom_mem_into(self._address, _CONFIGURATION, answer)
+        if not answer[0] >> 7:  # still converting: it would ignore a start, and give that result as the next
+            self.forget()
+            return NO_CODE
+        if self._started and answer[0] == source.request[1] and answer[1] == _LOW_BYTE:
+            i2c.readfrom_mem_into(self._address, _RESULT, answer)
+            below_ground = answer[0] >> 7
+            source.code = 0 if below_ground else (answer[0] << 8 | answer[1]) * FULL_CODE // _CODE_AT_3V3
         self._turn = (self._turn + 1) % len(self._turns)
         i2c.writeto(self._address, self._turns[self._turn].request)
         self._started = True

@@ -25,7 +25,7 @@ else:
 PERIOD_US = 1000000 // RATE_HZ
 _EARLY_US = PERIOD_US // 4  # a tick counts from this long before its time
 
-_ROWS = const(256)  # 1.28 s: a write to USB can stall twice for half a second
+_ROWS = const(512)  # 2.56 s: one write to USB can stall three times, for half a second each
 _ROW_WORDS = const(4)  # the period's number, then a code for each input
 _NUMBER_MASK = const(0xFFFFFFF)  # COUNTER_MASK, MISSING and FULL_SCALE, which a kernel can't import
 _NO_SAMPLE = const(-32768)

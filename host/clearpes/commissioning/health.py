@@ -84,7 +84,7 @@ def check(board: Board) -> Checked:
 
     sensors, lost = {}, 0
     if in_force := read_calibration(board):
-        rows, lost = listen(board, messages.SPECTRUM_SAMPLES)
+        rows, lost = listen(board, messages.SPECTRUM_END)
         for name, calibration in in_force.items():
             counts = rows[:, INPUT_NAMES.index(name)]
             sensors[name] = _sensor(counts, lost, counts_per_unit(board, name), calibration)

@@ -33,7 +33,11 @@ gc.threshold(1024)
 from clearpes_sim.pico import machine
 machine.power_up({wiring}, open("signals", "rb"), {speed}, {grounded})
 sys.modules["machine"] = sys.modules["time"] = machine
-import main
+try:
+    import main
+except Exception as error:
+    sys.print_exception(error, sys.stderr)
+    sys.exit(1)
 sys.exit(machine.WATCHDOG_RESET if machine.watchdog_is_armed() else machine.AT_REPL)
 """
 # Only a checkout has firmware/main.py.

@@ -13,7 +13,7 @@ if sys.implementation.name != "micropython":
 SOUND = 0
 UNPLUGGED = 1  # no acknowledge, nothing on MISO, or an analog input pulled to ground
 FROZEN = 2  # a digital chip converts no more
-BROWNED_OUT = 3  # the ADS1115 forgets its registers, and a Honeywell reports a fault
+BROWNED_OUT = 3  # the ADS1115 is held in reset, and a Honeywell reports a fault
 TIMER_STALLED = 4  # interrupts are off
 
 _EIO = 5
@@ -90,7 +90,7 @@ class _Ads1115:
 
     def write(self, request: bytes) -> None:
         self.point(request[0])
-        if len(request) == 3 and self._pointer == 1:
+        if len(request) == 3 and self._pointer == 1 and self._world.row[3] != BROWNED_OUT:
             word, idle = request[1] << 8 | request[2], self._configuration & 0x8000
             self._configuration = word & 0x7FFF | idle
             if idle and word & 0x8000 and word & 0x100:

@@ -21,7 +21,7 @@ def command(port: str | None, as_json: bool) -> None:
     It changes no setting, and exits with 1 if the board isn't fit for use.
     """
     with boards.open_board(port) as board:
-        click.echo("Running the self-test, then listening to the sensors for 10 s.", err=True)
+        click.echo("Running the self-test, then listening to the sensors for 20 s.", err=True)
         checked, about = check(board), board.description
     if as_json:
         names = {key: about.entries[key] for key in ("board", "firmware", "runtime", "core")}
@@ -64,6 +64,6 @@ def _spectrum_rows(found: Spectrum) -> Iterator[tuple[str, str]]:
     yield "noise floor", f"{found.noise_cmh2o:.3f} cmH2O rms"
     yield "mains hum", f"{found.hum_50_hz_cmh2o:.3f} cmH2O rms at 50 Hz, {found.hum_60_hz_cmh2o:.3f} at 60 Hz"
     if found.cardiac_bpm is None:
-        yield "cardiac peak", "none above the noise"
+        yield "cardiac peak", "no heart found"
     else:
         yield "cardiac peak", f"{found.cardiac_cmh2o:.2f} cmH2O rms at {found.cardiac_bpm:.0f} a minute"

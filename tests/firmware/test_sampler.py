@@ -1,0 +1,86 @@
+"""Time and failure in the sampler, with a clock that the test moves."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from clearpes_firmware.calibration import calibrate
+from clearpes_firmware.dsp.signals import FULL_SCALE, MISSING
+from clearpes_firmware.protocol.fields import Samples
+from clearpes_firmware.sensors.ads1115 import Ads1115
+from clearpes_firmware.sensors.mcp3x08 import Mcp3x08
+from clearpes_firmware.sensors.sampler import Sampler
+
+
+class Bench:
+    """Its sensor reads the time in periods, unless it is given another."""
+
+    def __init__(self, read=None, low=0, high=26214):
+        self.now_us = 0
+        self.sampler = Sampler(lambda: self.now_us)
+        driver = SimpleNamespace(read=read or (lambda: 3277 + round(self.now_us / 5000)))
+        self.sampler.add_input(0, driver, low, high)
+        self.sampler.begin()
+
+    def tick_at(self, times_us):
+        for self.now_us in times_us:
+            self.sampler.tick()
+        block = Samples(count := self.sampler.waiting())
+        self.sampler.read(block, count)
+        assert set(block.paw) == set(block.flow) == {MISSING}
+        return list(block.pes)
+
+
+def test_jitter_and_doubled_ticks_cost_nothing_and_a_missed_tick_is_missing():
+    assert Bench().tick_at([4900, 12000, 12010, 15000, 30000, 35000]) == [1, 2, 3, MISSING, MISSING, 6, 7]
+
+
+def test_what_the_ring_overwrote_is_missing_and_time_is_kept():
+    assert Bench().tick_at(range(5000, 556 * 5000 + 1, 5000)) == [MISSING] * 44 + list(range(45, 557))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_codes_beyond_the_sensors_range_are_flagged(sign):
+    codes = iter([-1, 0, 3276, 3277, 16384, 29491, 29492, 32767])
+    samples = Bench(codes.__next__, -700 * sign, 700 * sign).tick_at(range(5000, 40001, 5000))
+    assert samples == [
+        MISSING,
+        MISSING,
+        *(sign * n for n in (-FULL_SCALE, -700, 0, 700, FULL_SCALE)),
+        MISSING,
+    ]
+
+
+def test_a_jammed_bus_is_tried_seldom_and_comes_back_by_itself():
+    tries = []
+
+    def read():
+        tries.append(bench.now_us)
+        if bench.now_us <= 1_000_000:
+            raise OSError
+        return 3277
+
+    bench = Bench(read)
+    assert bench.tick_at(range(5000, 1_000_001, 5000)) == [MISSING] * 200 and len(tries) < 15
+    assert bench.tick_at(range(1_005_000, 1_200_001, 5000))[22:] == [0] * 18
+
+
+def test_calibration_rounds_saturates_and_leaves_flags_alone():
+    block, values = Samples(6), [0, 0, *[0, 0, 0, 0, 100, 15000] * 3]
+    for i, value in enumerate([100, 301, -302, 30000, -FULL_SCALE, MISSING]):
+        block.pes[i] = value
+    calibrate(block, 6, values)
+    assert list(block.pes) == [0, 302, -603, FULL_SCALE, -FULL_SCALE, MISSING]
+
+
+def test_the_bytes_on_the_buses_are_the_datasheets():
+    sent = []
+    bus = SimpleNamespace(
+        writeto=lambda *what: sent.append(what), write_readinto=lambda out, _: sent.append(out)
+    )
+    bus.readfrom_mem_into = lambda address, register, answer: answer.__setitem__(0, 0x85)
+    chip = Ads1115(bus, 1)
+    chip.add(2)
+    chip.read()
+    Mcp3x08(bus, 5, 12).read()
+    assert sent == [(0x49, b"\x01\xe3\xe3"), b"\x74\0\0"]
