@@ -5,7 +5,7 @@ BUILD_CORE := $(BIN)/python setup.py --quiet build_ext --inplace
 # The extension refuses to load unless it was built from today's source.
 CORE_IS_CURRENT := $(BIN)/python -c "import clearpes_firmware._compiled"
 
-.PHONY: demo test lint core setup
+.PHONY: demo test test-long lint flash firmware core setup
 
 demo: setup
 	mkdir -p out
@@ -14,6 +14,15 @@ demo: setup
 # A file stays on one worker, so that what its tests compile is compiled once.
 test: setup
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-long: setup
+	$(BIN)/pytest -m long
+
+flash: setup
+	$(BIN)/clearpes flash $(if $(PORT),--port "$(PORT)")
+
+firmware: setup
+	$(BIN)/clearpes firmware -o out/firmware $(if $(BOARD),--board $(BOARD)) $(if $(MICROPYTHON),--micropython "$(MICROPYTHON)")
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

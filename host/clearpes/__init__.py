@@ -4,7 +4,7 @@ from clearpes.errors import ClearpesError, ClearpesWarning, DeviceError, InputEr
 from clearpes.flags import Flag, describe_flags
 from clearpes.formats import read
 from clearpes.methods import METHODS, clean
-from clearpes.recording import Channel, Recording
+from clearpes.recording import Channel, Mark, Recording
 from clearpes.result import Cleaned
 from clearpes_firmware import __version__
 
@@ -17,6 +17,7 @@ __all__ = [
     "DeviceError",
     "Flag",
     "InputError",
+    "Mark",
     "Recording",
     "__version__",
     "clean",

@@ -6,6 +6,7 @@ heart rate needs no detector, and what the leader has learnt is never dropped fo
 
 import sys
 
+from clearpes_firmware.dsp.breath import Breath
 from clearpes_firmware.dsp.guard import Guard
 from clearpes_firmware.dsp.rates import PROPOSALS, RateFinder
 from clearpes_firmware.dsp.tracker import LEARNING_SPAN, Tracker
@@ -68,12 +69,12 @@ class Contest:
         self.ticks_to_start = _FIRST_START_TICKS
         self.starts = 0
 
-    def tick(self, levels: ptr32, bands: ptr32, guard: Guard) -> None:
+    def tick(self, levels: ptr32, bands: ptr32, guard: Guard, breath: Breath) -> None:
         calm = guard.calm_ticks >= LEARNING_SPAN
         self.rates.tick(bands, calm)
-        self.first.tracker.tick(levels, bands, guard)
-        self.second.tracker.tick(levels, bands, guard)
-        self.third.tracker.tick(levels, bands, guard)
+        self.first.tracker.tick(levels, bands, guard, breath)
+        self.second.tracker.tick(levels, bands, guard, breath)
+        self.third.tracker.tick(levels, bands, guard, breath)
         if calm:
             self.ticks_to_start = max(self.ticks_to_start - 1, 0)
             self._attend(self.first)
@@ -109,7 +110,7 @@ class Contest:
         points = 0 if challenger.tracker.trust.is_breath else challenger.points - _LEAST_POINTS
         to_match = 0 if leader.tracker.trust.is_breath else max(challenger.leader_points, 0)
         if points << 8 > to_match * _margin(challenger.tracker.rhythm.step, leader.tracker.rhythm.step):
-            leader.leads = False
+            leader.leads = leader.tracker.waiting = False
             challenger.leads = True
             self.first.new_round(0)
             self.second.new_round(0)

@@ -19,7 +19,7 @@ else:
 TICK_SAMPLES = const(8)
 TICK_HZ = const(25)
 CMH2O = const(1600)  # as a level
-LEVELS_KEPT = const(64)
+LEVELS_KEPT = const(98)  # two of the slowest breaths that are timed
 NEWEST_LEVEL_AGE = const(16)  # in samples, seen from the first sample of the next tick
 
 _CENTRE = const(15)

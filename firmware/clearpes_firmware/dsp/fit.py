@@ -22,7 +22,8 @@ FIT_REACH = const(4)
 
 _TICKS = const(2 * FIT_REACH + 1)
 _NOISE = const(3)  # as a level: what rounding to counts leaves in a band
-_QUIET = const(333)  # Q8 floors, under which a tick has full weight
+_EXPLAINED = const(40)  # as a ratio
+_QUIET = const(448)  # Q8 floors, under which a tick has full weight
 
 
 @micropython.viper
@@ -63,13 +64,18 @@ class Fit:
             self.misses[band] = missed // _TICKS
             self.ratios[band] = clamp(((seen << 5) + (missed >> 1)) // missed, 4, 1000)
 
-    def weigh(self, age: int) -> None:
+    def weigh(self, age: int, stillness: int, resting: bool) -> None:
         for band in range(BANDS):
             self.floors[band] = follow_floor(self.floors[band], self.misses[band], age)
             quietness = min((self.floors[band] >> 8) * _QUIET // self.misses[band], ONE)
-            weight = (quietness * quietness) >> 8
+            weight = ONE if resting else (quietness * quietness * stillness) >> 16
             self.weights[band] = weight
             self.weighted_errors[band] = clamp((weight * self.errors[band] + 128) >> 8, -65536, 65536)
+
+    def is_odd(self, sizes: ptr32) -> bool:
+        """Whether this looks like a beat of another shape: unexplained, yet too small for a breath."""
+        unexplained = self.ratios[0] < _EXPLAINED and self.ratios[1] < _EXPLAINED
+        return unexplained and self.misses[1] > self.floors[1] >> 7 and self.misses[2] < 2 * sizes[2]
 
     def score(self) -> int:
         """Q8: how many times subtraction halves the bands, on average. Zero for a template of nothing."""

@@ -3,7 +3,7 @@
 import sys
 
 from clearpes_firmware.dsp.buffers import fill, peak_at, push, total, zeros
-from clearpes_firmware.dsp.decimator import CMH2O, LEVELS_KEPT, TICK_HZ
+from clearpes_firmware.dsp.decimator import CMH2O, TICK_HZ
 from clearpes_firmware.dsp.signals import FLAT, SPASM
 
 if sys.implementation.name == "micropython":
@@ -11,10 +11,12 @@ if sys.implementation.name == "micropython":
 else:
     from clearpes_firmware.viper import const, ptr32
 
+_FLAGS_KEPT = const(64)  # ticks: more than any method's delay
 _LONG_AGO = const(1000)  # ticks; counters stop here
 
 _FLAT_BAND = CMH2O // 20
 _SUSPECT_FLAT_TICKS = TICK_HZ
+_FLAT_MEAN_TICKS = const(32)
 _FLAT_TICKS = 2 * TICK_HZ  # longer than any diastole
 _FLAT_TICKS_WITH_NO_HEART = 8 * TICK_HZ  # longer than the pause at 5 breaths a minute
 
@@ -31,7 +33,7 @@ _MOST_DOUBT = 25 * TICK_HZ
 
 class Guard:
     def __init__(self) -> None:
-        self.flags: ptr32 = zeros(LEVELS_KEPT)  # by age in ticks
+        self.flags: ptr32 = zeros(_FLAGS_KEPT)  # by age in ticks
         self.sound_ticks: int = 0  # since the last gap, saturation or flat line
         self.calm_ticks: int = 0  # the same, and since the last spasm
         self.flat_level: int = 0
@@ -44,13 +46,13 @@ class Guard:
         self.doubt: int = 0
 
     def reset(self) -> None:
-        fill(self.flags, LEVELS_KEPT, 0)
+        fill(self.flags, _FLAGS_KEPT, 0)
         self.sound_ticks = self.calm_ticks = self.flat_level = self.flat_ticks = 0
         self.flat_limit = _FLAT_TICKS_WITH_NO_HEART
         self.ticks_heard = self.spasm_ticks_left = self.doubt = 0
 
     def tick(self, level: int, broken: bool, heart_found: bool) -> None:
-        push(self.flags, LEVELS_KEPT, 0)
+        push(self.flags, _FLAGS_KEPT, 0)
         self._watch_for_flat(level, broken, heart_found)
         sound = not broken and self.flat_ticks < self.flat_limit - _FLAT_TICKS + _SUSPECT_FLAT_TICKS
         self.sound_ticks = min(self.sound_ticks + 1, _LONG_AGO) if sound else 0
@@ -62,7 +64,7 @@ class Guard:
             self._remember(level)
 
     def _flag_since(self, ticks: int, flag: int) -> None:
-        for age in range(min(ticks, LEVELS_KEPT)):
+        for age in range(min(ticks, _FLAGS_KEPT)):
             self.flags[age] |= flag
 
     def _watch_for_flat(self, level: int, broken: bool, heart_found: bool) -> None:
@@ -71,6 +73,7 @@ class Guard:
             self.flat_ticks = 0
             self.flat_limit = _FLAT_TICKS if heart_found else _FLAT_TICKS_WITH_NO_HEART
         self.flat_ticks = min(self.flat_ticks + 1, _LONG_AGO)
+        self.flat_level += (level - self.flat_level) // min(self.flat_ticks, _FLAT_MEAN_TICKS)
         if self.flat_ticks >= self.flat_limit:
             self._flag_since(self.flat_ticks if self.flat_ticks == self.flat_limit else 1, FLAT)
 

@@ -3,7 +3,8 @@
 A path pays for every tick that it runs faster or slower than the heart rate, and for how badly the
 template at its phase fits each band. For a fixed fine it may jump from the best phase to any other.
 That is how it follows an ectopic beat or a pause, and finds the beat again after a gap.
-Costs are Q6 of a natural logarithm, and the lowest is taken off at each tick, so none passes 2^12.
+Fines are lower for a loose search, which is for beats that have been irregular.
+Costs are Q7 of a natural logarithm, and the lowest is taken off at each tick, so none passes 2^13.
 """
 
 import sys
@@ -24,19 +25,23 @@ PHASES_KEPT = const(24)
 
 _HINDSIGHT = const(20)  # ticks in which a phase may still be revised
 _LINK_WORDS = const(STATES // 4)  # four 7-bit links to the word
-_JUMP_COST = const(12 * 64)
-_STIFFNESS = const(25 * 64)  # the cost of a tick at twice the rate, or at none
+_JUMP_COST = const(2000)
+_LOOSE_JUMP_COST = const(680)
+_STIFFNESS = const(3900)  # the cost of a tick at twice the rate, or at none
+_LOOSE_STIFFNESS = const(2240)
 
-# Half of log(1 + z^2 / 3), by eighths of z. Its long tail lets a breath's edge cost every phase alike.
+# Q6: half of log(1 + z^2 / 3), by eighths of z. Its long tail lets a breath's edge cost every phase alike.
 _MISFITS = const(256)
 _MISFIT_COSTS = array("i", [((log2(192 + z * z) - log2(192)) * 89) >> 10 for z in range(_MISFITS)])
 
 
 @micropython.viper
-def _spread(costs: ptr32, next_costs: ptr32, sources: ptr32, advance: int, reach: int, slip_cost: int) -> int:
+def _spread(
+    costs: ptr32, next_costs: ptr32, sources: ptr32, advance: int, reach: int, slip_cost: int, jump_cost: int
+) -> int:
     """Offer each state the paths that can slip into it. One that costs more than a jump can't win."""
     for source in range(STATES):
-        if costs[source] < _JUMP_COST:
+        if costs[source] < jump_cost:
             slip = 0 - reach
             while slip <= reach:
                 cost = costs[source] + slip_cost * slip * slip
@@ -103,9 +108,8 @@ class PhaseSearch:
     """Each tick: `begin`, then `weigh` for each band, then `finish`."""
 
     def __init__(self) -> None:
-        self.phases: ptr32 = zeros(
-            PHASES_KEPT
-        )  # the best path, by age; phases[age] goes with levels[age + 1]
+        # The best path, by age: phases[age] goes with levels[age + 1].
+        self.phases: ptr32 = zeros(PHASES_KEPT)
         self.costs: ptr32 = zeros(STATES)
         self.next_costs: ptr32 = zeros(STATES)
         self.sources: ptr32 = zeros(STATES)
@@ -120,14 +124,16 @@ class PhaseSearch:
         fill(self.links, _HINDSIGHT * _LINK_WORDS, 0)
         self.slot = self.carry = 0
 
-    def begin(self, step: int) -> None:
+    def begin(self, step: int, looseness: int) -> None:
+        jump_cost = _JUMP_COST + (((_LOOSE_JUMP_COST - _JUMP_COST) * looseness) >> 8)
+        stiffness = _STIFFNESS + (((_LOOSE_STIFFNESS - _STIFFNESS) * looseness) >> 8)
         advance = (self.carry + step) >> 9
         self.carry = (self.carry + step) & 511
         reach = clamp((step + 731) // 1463, 1, MOST_SLIP)  # 35% of the advance
-        fill(self.next_costs, STATES, _JUMP_COST)
+        fill(self.next_costs, STATES, jump_cost)
         fill(self.sources, STATES, self.phases[0])
-        slip_cost = (_STIFFNESS << 18) // (step * step)
-        _spread(self.costs, self.next_costs, self.sources, advance, reach, slip_cost)
+        slip_cost = (stiffness << 18) // (step * step)
+        _spread(self.costs, self.next_costs, self.sources, advance, reach, slip_cost, jump_cost)
 
     def weigh(self, tables: ptr32, band: int, behind: int, seen: int, spread: int, weight: int) -> None:
         """Charge each state for a band's value, which was centred `behind` states ago."""

@@ -64,5 +64,5 @@ class Core:
             self.guard.tick(decimator.levels[0], decimator.broken, self.ssa.heart_found)
             self.ssa.tick(decimator.levels, decimator.broken, self.guard, self.tape)
         else:
-            self.guard.tick(decimator.levels[0], decimator.broken, self.adaptive.trust > 0)
+            self.guard.tick(decimator.levels[0], decimator.broken, self.adaptive.heart_found)
             self.adaptive.tick(decimator.levels, self.guard, self.tape)

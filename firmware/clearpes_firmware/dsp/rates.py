@@ -17,8 +17,9 @@ if sys.implementation.name == "micropython":
 else:
     from clearpes_firmware.viper import const, micropython, ptr32
 
-PROPOSALS = const(3)
+PROPOSALS = const(4)
 
+_USUAL_STEP = const(3400)  # 78 a minute: always the last proposal, since irregular beats leave no peak
 _LAGS = const(86)  # ticks: two beats at the slowest rate
 _ENVELOPE_TICKS = const(9)
 _PERIODS = const(114)  # tried, each 1/64 longer than the last: from 214 to 37 beats a minute
@@ -59,6 +60,7 @@ class RateFinder:
         self.scores: ptr32 = zeros(_PERIODS)
         self.periods: ptr32 = zeros(_PERIODS)
         self.steps: ptr32 = zeros(PROPOSALS)  # best first
+        self.steps[PROPOSALS - 1] = _USUAL_STEP
         self.age: int = 0
         period = _SHORTEST_PERIOD
         for i in range(_PERIODS):
@@ -99,7 +101,7 @@ class RateFinder:
                 _between_lags(correlation, period) + _between_lags(correlation, 2 * period) // 2 - faster // 5
             )
             self.scores[i] = score * (256 - (period >> 8))  # between equals, the faster
-        for rank in range(PROPOSALS):
+        for rank in range(PROPOSALS - 1):
             best = peak_at(self.scores, 0, _PERIODS)
             self.steps[rank] = (1 << 24) // self.periods[best]
             for i in range(max(best - _PEAK_WIDTH, 0), min(best + _PEAK_WIDTH + 1, _PERIODS)):

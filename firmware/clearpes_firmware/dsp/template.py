@@ -1,7 +1,7 @@
 """The shape of one heartbeat, as eight harmonics, and how it looks in each band.
 
 Learning is weighted least squares: each band corrects each harmonic in proportion to how clearly it
-shows it. Subtracting the result is a notch at every harmonic, as narrow as one part in 25 beats.
+shows it. Subtracting the result is a notch at every harmonic, as narrow as one part in 16 beats.
 
 Harmonics are levels in Q8 within 2^25 (82 cmH2O). Band gains are Q13 and sines Q12, so no product
 passes 2^30, and a table's value, clipped to 2^19, stays a level.
@@ -26,7 +26,7 @@ TABLES = const(4)
 _STATES = const(128)  # a kernel can't see an imported constant
 _HARMONICS = const(8)
 _HIGHEST_STEP = const(30146)  # 11.5 Hz, where the decimator's pass band ends
-_MEMORY_BEATS = const(25)
+_MEMORY_BEATS = const(16)
 _LARGEST_HARMONIC = const(1 << 25)
 _LARGEST_VALUE = const(1 << 19)
 

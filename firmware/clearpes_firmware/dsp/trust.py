@@ -1,15 +1,17 @@
 """Whether what a tracker follows is a heart. A fast breath repeats just as well, and must never be removed.
 
-Three things tell them apart. A heart beats at least 36 times a minute. It leaves a slower breath
-behind when it is averaged out. And the larger it is beside that breath, the better it has to fit.
+Four things tell them apart. A heart beats at least 36 times a minute. It leaves a slower breath
+behind when it is averaged out. The larger it is beside that breath, the better it has to fit.
+And beside a fast breath it has to be regular, well above its rate, and a good fit.
 """
 
 import sys
 
 from clearpes_firmware.dsp.arithmetic import ONE, clamp
+from clearpes_firmware.dsp.breath import Breath
 from clearpes_firmware.dsp.buffers import total
 from clearpes_firmware.dsp.decimator import TICK_HZ
-from clearpes_firmware.dsp.rhythm import Rhythm
+from clearpes_firmware.dsp.rhythm import STEP_PER_BPM, Rhythm
 from clearpes_firmware.dsp.signals import COUNTS_PER_BPM
 
 if sys.implementation.name == "micropython":
@@ -17,40 +19,57 @@ if sys.implementation.name == "micropython":
 else:
     from clearpes_firmware.viper import const, ptr32
 
-_SCORE_TICKS = const(150)
+_SCORE_TICKS = const(176)
+_PRIOR_TICKS = const(15)  # of no score, so that a lucky start counts for little
 _BREATH_TICKS = const(300)
 _BREATH_SPAN = const(20)  # ticks over which the breath's movement is measured
 _SLOWEST_HEART = 36 * COUNTS_PER_BPM
 _FASTEST_BREATH = 66 * COUNTS_PER_BPM
+_SLOWEST_MEAN_STEP = 35 * STEP_PER_BPM
+_LEAST_PACE = const(205)  # Q8: the mean rate, jumps and all, over the rate between them
+_RESTING_TICKS = const(8)
 _PROVEN_TICKS = 30 * TICK_HZ
 
 # Scores are Q8, as Fit.score gives them. The pulse's size is in Q8 of the breath's movement.
-_LEAST_SCORE = const(32)  # noise alone reaches 20
+_LEAST_SCORE = const(44)  # more than noise reaches
 _FULL_TRUST_SCORE = const(32)  # over what is needed
 _SMALL_PULSE = const(64)
-_SCORE_PER_PULSE = const(256)
+_SCORE_PER_PULSE = const(192)
 _MOST_NEEDED_SCORE = const(280)
+_FAST_BREATH_SCORE = const(150)
+_HARMONIC_SCORE = const(220)  # a harmonic of a fast breath reaches 140
+_SAME_RATE = const(12)  # within one part in this many
 _LARGEST_SLOW_PULSE = const(730)
 
 
 class Trust:
     def __init__(self) -> None:
         self.ticks: int = 0
+        self.evidence: int = 0  # Q8 ticks of stillness behind the score
         self.fine_score: int = 0  # Q16
         self.fine_breath: int = 0  # Q8 levels
+        self.ticks_to_rest: int = 0  # 0 once that movement has stayed small beside the pulse
         self.proven_size: int = 0  # of a pulse that was long seen beside a breath; it outlasts an apnea
         self.is_breath: bool = False
         self.share: int = 0  # Q8: how much of the template to subtract
 
     def reset(self) -> None:
-        self.ticks = self.fine_score = self.fine_breath = self.proven_size = self.share = 0
+        self.ticks = self.evidence = self.fine_score = self.fine_breath = self.proven_size = self.share = 0
+        self.ticks_to_rest = _RESTING_TICKS
         self.is_breath = False
 
-    def tick(self, score: int, size: int, levels: ptr32, rhythm: Rhythm) -> None:
+    def tick(self, score: int, size: int, levels: ptr32, rhythm: Rhythm, breath: Breath) -> None:
         self.ticks = min(self.ticks + 1, _PROVEN_TICKS)
-        self.fine_score += ((score << 8) - self.fine_score) // min(self.ticks + TICK_HZ, _SCORE_TICKS)
+        self.evidence += breath.stillness - self.evidence // _SCORE_TICKS
+        self.fine_score += (
+            ((score << 8) - self.fine_score) * breath.stillness // (self.evidence + _PRIOR_TICKS * ONE)
+        )
         movement = abs(_beat_mean(levels, 0, rhythm.step) - _beat_mean(levels, _BREATH_SPAN, rhythm.step))
         self.fine_breath += ((movement << 8) - self.fine_breath) // min(self.ticks, _BREATH_TICKS)
+        if 4 * movement >= size:
+            self.ticks_to_rest = _RESTING_TICKS
+        elif self.ticks_to_rest:
+            self.ticks_to_rest -= 1
 
         pulse = min((size << 8) // ((self.fine_breath >> 8) + 1), 4 * ONE)
         needed = min(
@@ -58,12 +77,20 @@ class Trust:
         )
         rate = rhythm.rate()
         breathless = pulse > _LARGEST_SLOW_PULSE and size > self.proven_size
-        self.is_breath = rate < _SLOWEST_HEART or (rate < _FASTEST_BREATH and breathless)
+        # A path that keeps falling behind its own rate is following something slower.
+        lagging = rhythm.mean_step < rhythm.step * _LEAST_PACE or rhythm.mean_step < _SLOWEST_MEAN_STEP << 8
+        self.is_breath = lagging or rate < _SLOWEST_HEART or (rate < _FASTEST_BREATH and breathless)
+        fast = breath.fast_step
+        if fast and size > self.proven_size:
+            off_harmonic = abs((rhythm.step + fast // 2) % fast - fast // 2) * _SAME_RATE >= rhythm.step
+            needed = max(needed, _FAST_BREATH_SCORE if off_harmonic else _HARMONIC_SCORE)
+            if 3 * rhythm.step < 5 * fast or rhythm.irregular():
+                self.is_breath = True
         surplus = (self.fine_score >> 8) - needed
         self.share = 0 if self.is_breath else clamp((surplus << 8) // _FULL_TRUST_SCORE, 0, ONE)
         if self.share == 0:
             self.proven_size = 0
-        elif self.ticks == _PROVEN_TICKS and pulse < 2 * ONE:
+        elif self.ticks == _PROVEN_TICKS and pulse < 2 * ONE and not fast:
             self.proven_size = size + (size >> 1)
 
 
