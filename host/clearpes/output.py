@@ -4,7 +4,7 @@ import contextlib
 import csv
 import os
 import secrets
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clearpes.errors import InputError
+from clearpes.recording import Mark
 from clearpes.result import Cleaned, Signal
 
 _SCRATCH = ".clearpes-"
@@ -78,24 +79,44 @@ def write_csv(
     fs: float,
     columns: Mapping[str, NDArray[Any] | None],
     value_format: str = _VALUE_FORMAT,
+    marks: Sequence[Mark] | None = None,
 ) -> None:
-    """Write `time_s`, counted from 0, and each column that isn't None. NaN becomes an empty cell."""
+    """Write `time_s`, counted from 0, and each column that isn't None. NaN becomes an empty cell.
+
+    Unless `marks` is None there is a last column, `mark`, with each on its nearest row.
+    """
     present = {name: values for name, values in columns.items() if values is not None}
     lengths = {len(values) for values in present.values()}
     if len(lengths) != 1:
         raise ValueError(f"the columns must have one length, not {sorted(lengths)}")
     rows = lengths.pop()
     formats = [value_format if values.dtype.kind == "f" else "%d" for values in present.values()]
-    row_format = ",".join([_TIME_FORMAT, *formats]) + "\n"
+    row_format = ",".join([_TIME_FORMAT, *formats]) + ("\n" if marks is None else ",\n")
+    names = ["time_s", *map(as_text_cell, present), *([] if marks is None else ["mark"])]
+    cells = _mark_cells(marks or (), fs, rows)
     with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerow(["time_s", *map(as_text_cell, present)])
+        csv.writer(file, lineterminator="\n").writerow(names)
         for start in range(0, rows, _ROWS_PER_BLOCK):
             stop = min(start + _ROWS_PER_BLOCK, rows)
             block = np.column_stack(
                 [np.arange(start, stop) / fs, *(values[start:stop] for values in present.values())]
             )
-            text = (row_format * len(block)) % tuple(block.ravel().tolist())
-            file.write(text.replace("nan", ""))
+            text = ((row_format * len(block)) % tuple(block.ravel().tolist())).replace("nan", "")
+            if marked := [row for row in cells if start <= row < stop]:
+                lines = text.split("\n")
+                for row in marked:
+                    lines[row - start] += cells[row]
+                text = "\n".join(lines)
+            file.write(text)
+
+
+def _mark_cells(marks: Sequence[Mark], fs: float, rows: int) -> dict[int, str]:
+    texts: dict[int, list[str]] = {}
+    for mark in marks:
+        row = round(mark.time_s * fs)
+        text = mark.text if 0 <= row <= rows else f"{mark.text} (at {mark.time_s:.2f} s)"
+        texts.setdefault(min(max(row, 0), rows - 1), []).append(text)
+    return {row: '"' + as_text_cell(" | ".join(each)).replace('"', '""') + '"' for row, each in texts.items()}
 
 
 def write_cleaned(
@@ -105,6 +126,7 @@ def write_cleaned(
     paw: Signal | None = None,
     flow: Signal | None = None,
     other_unit: str | None = None,
+    marks: Sequence[Mark] | None = None,
 ) -> None:
     """Write the CSV of `clearpes clean`. Scripts rely on the order of its first six columns.
 
@@ -123,4 +145,4 @@ def write_cleaned(
         "paw_cmh2o": paw,
         "flow_l_s": flow,
     }
-    write_csv(path, cleaned.fs, columns, _ANY_SIZE_FORMAT if other_unit else _VALUE_FORMAT)
+    write_csv(path, cleaned.fs, columns, _ANY_SIZE_FORMAT if other_unit else _VALUE_FORMAT, marks)

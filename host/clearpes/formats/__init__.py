@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from clearpes.errors import InputError
-from clearpes.formats import biopac, edf, labchart_text, mat, npz, physionet, wav, xlsx
+from clearpes.formats import biopac, capture, edf, labchart_text, mat, npz, physionet, wav, xlsx
 from clearpes.formats.limits import check_size
 from clearpes.formats.roles import assemble
 from clearpes.formats.source import Format, Source
@@ -13,7 +13,7 @@ from clearpes.formats.units import CMH2O_PER, OWN_UNIT, known_unit
 from clearpes.recording import Recording
 
 # The first match wins. A WFDB signal file has no signature, and may even be a .mat or a .wav.
-_FORMATS: tuple[Format, ...] = (physionet, wav, npz, xlsx, mat, edf, biopac, *xlsx.TEXT_FORMATS)
+_FORMATS: tuple[Format, ...] = (capture, physionet, wav, npz, xlsx, mat, edf, biopac, *xlsx.TEXT_FORMATS)
 _WITH_BLOCKS = (labchart_text, mat, xlsx)
 
 _NOT_READ = {
@@ -34,7 +34,8 @@ def read(
 ) -> Recording:
     """Open a recording, whatever its name.
 
-    It may be CSV, TSV, xlsx, FluxMed, ASL 5000, BIOPAC, LabChart, Servo-U, EDF, WFDB, .mat, .npz or WAV.
+    It may be a capture, CSV, TSV, xlsx, FluxMed, ASL 5000, BIOPAC, LabChart, Servo-U, EDF, WFDB, .mat, .npz
+    or WAV.
 
     `fs` is the sampling rate in Hz, for a file that has none or a wrong one. `channel` picks Pes by name,
     or by number from 1; one that isn't a pressure is left in its own unit, as `chosen`. `unit` is that

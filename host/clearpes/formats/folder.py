@@ -8,7 +8,9 @@ from clearpes.formats import delimited, find_format, physionet
 from clearpes.formats.source import Source
 
 # A file with one of these suffixes is tried even if nothing recognises it, so that a bad one is reported.
-_SUFFIXES = frozenset(".csv .tsv .txt .dat .asc .xlsx .xls .adicht .acq .edf .bdf .mat .npz .wav".split())
+_SUFFIXES = frozenset(
+    ".cpes .csv .tsv .txt .dat .asc .xlsx .xls .adicht .acq .edf .bdf .mat .npz .wav".split()
+)
 # Bytes of memory to read and clean a byte of file. A sample is about 30 bytes as text, and 8 or fewer packed.
 _TEXT_COST, _BINARY_COST = 5, 25
 

@@ -164,8 +164,6 @@ class Board:
             "the clearpes firmware."
         )
 
-    _ask = ask
-
     def _pump(self, samples: Counts, method: str, real_time: bool) -> Iterator[Block]:
         size = self.description.replay_block_samples
         window = size * self.description.replay_window_frames
@@ -194,7 +192,8 @@ class Board:
                 raise DeviceError(f"the board on {self.port} takes no more samples. Check the line.")
             yield from self._take_blocks()
             if self._timeline is None and reached < len(samples):
-                self._restart(messages.FROM_REPLAY, method, reached)
+                self._identify_again(method)
+                self._start(messages.FROM_REPLAY, method, reached)
                 sent = reached
             elif place is not None:
                 sent = reached
@@ -214,7 +213,7 @@ class Board:
         self._timeline = None
         return None
 
-    def _restart(self, source: int, method: str, index: int = 0) -> None:
+    def _identify_again(self, method: str) -> None:
         """After a reset. The board may have been flashed meanwhile, and counts must keep their meaning."""
         description = self._identify()
         if _meaning(description, method) != _meaning(self.description, method):
@@ -222,7 +221,6 @@ class Board:
                 f"the board on {self.port} came back with another rate, scale or delay. Start again."
             )
         self.description = description
-        self._start(source, method, index)
 
     def _start(self, source: int, method: str | None, index: int = 0) -> None:
         capability = "replay" if source == messages.FROM_REPLAY else "sensors"

@@ -68,6 +68,8 @@ class Block:
     """A row a sample: raw Pes, Paw and flow, then the core's fields."""
     run_start: int = 0
     """The index at which the board's core last started afresh. It changes when the board has been reset."""
+    survey: Mapping[str, Any] | None = None
+    """What a stream's `survey` found just before that start."""
 
 
 def _malformed(what: str) -> DeviceError:

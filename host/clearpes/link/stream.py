@@ -3,13 +3,15 @@
 import contextlib
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from clearpes.errors import DeviceError
 from clearpes.link.board import Board, SilenceError
 from clearpes.link.replies import Block, Description
 from clearpes.link.runs import Runs, now_s
@@ -22,15 +24,21 @@ _TICK_S = 0.25
 _REST_S = 0.01  # half a block
 _KEPT_BLOCKS = 30_000  # 10 minutes
 
+_Answer = TypeVar("_Answer")
+
 
 class Stream:
     """Starts a run from the sensors, and reads it on a thread of its own. Use it in a `with` block.
 
     Opening raises InputError for a bad port or method, and DeviceError if no board answers. From then on
     a lost board is waited for, and only one that refuses or comes back changed raises DeviceError.
+
+    `survey` is called with the board before each run, and the run's blocks carry its answer.
     """
 
-    def __init__(self, port: str, method: str | None = None) -> None:
+    def __init__(
+        self, port: str, method: str | None = None, survey: Callable[[Board], Mapping[str, Any]] | None = None
+    ) -> None:
         self.port = port
         self.next_index = 0
         """Just past the last sample that has been read."""
@@ -39,6 +47,8 @@ class Stream:
         self.restarts = 0
         """How many times `run_start` has changed in them."""
         self._run_start = 0
+        self._survey = survey
+        self._tasks: deque[tuple[Callable[[Board], Any], Future[Any]]] = deque()
         self._waiting: deque[Block] = deque(maxlen=_KEPT_BLOCKS)
         self._changed = threading.Condition()
         self._closing = threading.Event()
@@ -47,7 +57,7 @@ class Stream:
         with contextlib.ExitStack() as stack:
             self._board = board = stack.enter_context(Board(port))
             self.method = board.method(method)
-            board.start(self.method.name)
+            self._start_run()
             self.started_at = datetime.now(UTC)
             """When sample 0 was taken."""
             self._heard_s = now_s()
@@ -95,6 +105,18 @@ class Stream:
         """All the blocks that are waiting. If there are none, waits this long at most for one."""
         return self._take(timeout_s, _KEPT_BLOCKS)
 
+    def interrupt(self, task: Callable[[Board], _Answer]) -> _Answer:
+        """Stop the run, call `task` with the board, and start a new run. The time between them is a gap.
+
+        Any thread may call it. It waits for the task, and returns or raises what that does.
+        """
+        outcome: Future[_Answer] = Future()
+        with self._changed:
+            if not self.connected:
+                raise DeviceError(f"lost the board on {self.port}. Check its cable and power.")
+            self._tasks.append((task, outcome))
+        return outcome.result()
+
     def close(self) -> None:
         """Stop the run and release the port, from any thread. What had arrived can still be read."""
         self._closing.set()
@@ -123,6 +145,8 @@ class Stream:
                 while not self._closing.wait(_REST_S):
                     with contextlib.suppress(SilenceError):
                         self._collect()
+                        if self._tasks:
+                            self._lend(*self._tasks.popleft())
                         if self.silent_s > _ASK_S:
                             self._resume()
                 with contextlib.suppress(SilenceError):
@@ -134,6 +158,8 @@ class Stream:
             self._offer(self._runs.release())
             with self._changed:
                 self._ended = True
+                for _, outcome in self._tasks:
+                    outcome.set_exception(DeviceError("the stream has ended. Open it again."))
                 self._changed.notify_all()
 
     def _collect(self) -> None:
@@ -153,11 +179,31 @@ class Stream:
         self._collect()
         if not running:
             self._offer(self._runs.end_run())
-            board._restart(FROM_SENSORS, self.method.name)
+            board._identify_again(self.method.name)
+            self._start_run()
             self._runs.note_start(now_s())
+
+    def _start_run(self) -> None:
+        self._surveyed = self._survey(self._board) if self._survey else None
+        self._board.start(self.method.name)
+
+    def _lend(self, task: Callable[[Board], Any], outcome: Future[Any]) -> None:
+        board = self._board
+        try:
+            board.stop()
+            self._collect()
+            try:
+                outcome.set_result(task(board))
+            finally:  # a run that the task began is no part of the stream
+                board._timeline = None
+                board._take_blocks()
+        except Exception as error:  # raised again in the caller's thread
+            outcome.set_exception(error)
+        self._collect()
+        self._resume()
 
     def _offer(self, blocks: list[Block]) -> None:
         if blocks:
             with self._changed:
-                self._waiting.extend(blocks)
+                self._waiting.extend(replace(block, survey=self._surveyed) for block in blocks)
                 self._changed.notify_all()

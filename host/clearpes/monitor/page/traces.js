@@ -1,0 +1,167 @@
+// Draws the lanes on one time axis. A value is drawn at the moment that it describes, so a delayed trace
+// stops short of the right edge, and whatever is in one vertical line happened together.
+
+import { number } from "./lanes.js";
+import { Flag } from "./tape.js";
+
+const [DIM, RULE, STALE, CAUTION] = ["#9aa7b4", "#26303a", "#5c6670", "#ffb81f"];
+const AXIS_REM = 1.8;
+const SHADED = [
+  [Flag.FLAT, "flat or disconnected"], [Flag.SATURATED, "saturated"], [Flag.SPASM, "spasm"],
+  [Flag.WARMING_UP, "warming up"], [Flag.NO_HEART, "no heart found"],
+];
+
+// `view` has the tape, the index `now` at the right edge, `spanS`, `marks`, `stale` and `edgeLabel`.
+export function draw(canvas, lanes, view) {
+  const [width, height, ratio] = [canvas.clientWidth, canvas.clientHeight, devicePixelRatio];
+  if (canvas.width !== Math.round(width * ratio) || canvas.height !== Math.round(height * ratio)) {
+    [canvas.width, canvas.height] = [Math.round(width * ratio), Math.round(height * ratio)];
+  }
+  const pen = canvas.getContext("2d", { alpha: false });
+  pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+  pen.fillStyle = "#000";
+  pen.fillRect(0, 0, width, height);
+  pen.lineJoin = "bevel";
+  const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
+  const [left, right, floor] = [3.2 * rem, width - 0.6 * rem, height - AXIS_REM * rem];
+  const samples = view.spanS * view.tape.board.rate_hz;
+  const frame = {
+    ...view, pen, rem, left, right, floor, width,
+    from: Math.ceil(view.now - samples),
+    to: Math.min(view.tape.next, Math.floor(view.now) + 1),
+    x: (n) => right - ((view.now - n) / samples) * (right - left),
+  };
+  drawAxis(frame);
+  const share = floor / lanes.reduce((sum, lane) => sum + lane.height, 0);
+  let top = 0;
+  for (const lane of lanes) {
+    drawLane(frame, lane, top, top + lane.height * share);
+    top += lane.height * share;
+  }
+  drawMarks(frame);
+}
+
+function write({ pen, rem }, text, x, y, { colour = DIM, size = 0.9, align = "left", bold = false } = {}) {
+  pen.font = `${bold ? 700 : 400} ${size * rem}px system-ui, sans-serif`;
+  Object.assign(pen, { fillStyle: colour, textAlign: align, textBaseline: "middle" });
+  pen.fillText(text, x, y);
+  return pen.measureText(text).width;
+}
+
+function rule({ pen }, x, y, width, height, colour = RULE) {
+  pen.fillStyle = colour;
+  pen.fillRect(x, y, width, height);
+}
+
+function drawAxis(frame) {
+  const { spanS, left, right, floor, rem } = frame;
+  const labelEvery = spanS > 30 ? 10 : 5;
+  for (let s = 0; s <= spanS; s += spanS > 15 ? 5 : 1) {
+    const x = Math.round(right - (s / spanS) * (right - left));
+    rule(frame, x, 0, 1, floor, s % labelEvery ? "#11171d" : RULE);
+    if (s % labelEvery) continue;
+    write(frame, s ? `−${s} s` : frame.edgeLabel, x, floor + 0.9 * rem, { size: 1, align: s ? "center" : "right" });
+  }
+}
+
+function drawLane(frame, lane, top, bottom) {
+  const { tape, rem, left, right } = frame;
+  const { low, high } = lane.scale;
+  const [ceiling, base] = [top + 1.6 * rem, bottom - 0.55 * rem];
+  const y = (value) => base - Math.min(Math.max((value - low) / (high - low), 0), 1) * (base - ceiling);
+  const colour = frame.stale ? STALE : lane.colour;
+  const titleY = top + 0.85 * rem;
+
+  if (lane.id === "pes" || lane.id === "pl") shadeFlags(frame, ceiling, base, lane.id === "pes");
+  rule(frame, 0, Math.round(bottom) - 1, frame.width, 1);
+  const zeroFits = low < 0 && high > 0 && Math.min(y(0) - ceiling, base - y(0)) > 0.9 * rem;
+  for (const level of zeroFits ? [low, 0, high] : [low, high]) {
+    write(frame, number(level, Number.isInteger(level) ? 0 : 1), left - 0.4 * rem, y(level), { align: "right" });
+  }
+  if (low <= 0 && high >= 0) rule(frame, left, Math.round(y(0)), right - left, 1, "#3a4652");
+
+  const settled = tape.next - tape.board.pes_delay_samples;
+  const thickness = Math.max(1.5, rem * (lane.bold ? 0.2 : 0.125));
+  let offScale = trace(frame, lane.value, frame.from, lane.scale, y, colour, thickness);
+  if (lane.quick) {
+    frame.pen.globalAlpha = 0.8;
+    offScale |= trace(frame, lane.quick, Math.max(frame.from, settled - 1), lane.scale, y, colour, 1.25);
+    frame.pen.globalAlpha = 1;
+  }
+
+  let x = left + 0.3 * rem;
+  x += write(frame, lane.title, x, titleY, { colour, size: 1.1, bold: true }) + 0.6 * rem;
+  x += write(frame, lane.unit, x, titleY) + 0.8 * rem;
+  if (offScale) write(frame, "off scale", x, titleY, { colour: CAUTION, bold: true });
+  if (lane.delayed && !frame.stale) labelDelay(frame, lane, titleY, base);
+}
+
+function labelDelay(frame, lane, y, base) {
+  const { rate_hz, pes_delay_samples, live_delay_samples } = frame.tape.board;
+  const x = Math.round(frame.x(frame.now - pes_delay_samples));
+  const gap = 0.4 * frame.rem;
+  rule(frame, x, y - gap, 1, base - y + gap, DIM);
+  write(frame, `${(pes_delay_samples / rate_hz).toFixed(1)} s late`, x - gap, y, { colour: lane.colour, align: "right" });
+  if (!lane.quick) return;
+  const text = `live, ${Math.round((1000 * live_delay_samples) / rate_hz)} ms late`;
+  const fits = frame.pen.measureText(text).width + gap < frame.width - x;
+  write(frame, fits ? text : "live", x + gap, y);
+}
+
+// Returns whether any of it is beyond the scale. There it runs along the edge, in amber.
+function trace({ pen, tape, to, x, stale }, value, from, { low, high }, y, colour, thickness) {
+  const [within, beyond] = [new Path2D(), new Path2D()];
+  let [last, offScale] = [null, false];
+  for (let n = from; n < to; n++) {
+    const level = value(tape, n);
+    if (Number.isNaN(level)) {
+      last = null;
+      continue;
+    }
+    const path = level < low || level > high ? beyond : within;
+    const point = { x: x(n), y: y(level), path };
+    if (last?.path === path && point.x - last.x < 1 && Math.abs(point.y - last.y) < 1) continue;
+    if (last?.path !== path) path.moveTo((last ?? point).x, (last ?? point).y);
+    path.lineTo(point.x, point.y);
+    offScale ||= path === beyond;
+    last = point;
+  }
+  Object.assign(pen, { lineWidth: thickness, strokeStyle: colour });
+  pen.stroke(within);
+  pen.strokeStyle = stale ? STALE : CAUTION;
+  pen.stroke(beyond);
+  return offScale;
+}
+
+function shadeFlags(frame, top, bottom, named) {
+  let [start, current] = [frame.from, undefined];
+  for (let n = frame.from; n <= frame.to; n++) {
+    const flags = n < frame.to && !Number.isNaN(frame.tape.raw(n)) ? frame.tape.flags(n) : 0;
+    const words = flags ? SHADED.find(([bit]) => flags & bit)?.[1] : undefined;
+    if (words === current) continue;
+    if (current) {
+      const [x, width] = [frame.x(start), frame.x(n) - frame.x(start)];
+      rule(frame, x, top, width, bottom - top, frame.stale ? "#ffffff12" : "#ffb81f26");
+      if (named && width > 0.6 * frame.rem * current.length) {
+        const colour = frame.stale ? STALE : CAUTION;
+        write(frame, current, x + 0.4 * frame.rem, bottom - 0.7 * frame.rem, { colour, bold: true });
+      }
+    }
+    [start, current] = [n, words];
+  }
+}
+
+function drawMarks(frame) {
+  const { rem, floor, pen } = frame;
+  const shown = frame.marks.filter(([index]) => index >= frame.from && index <= frame.now);
+  shown.forEach(([index, whole], order) => {
+    const text = whole.length > 32 ? `${whole.slice(0, 31)}…` : whole;
+    const [x, y] = [frame.x(index), floor - (0.8 + 1.4 * (order % 3)) * rem];
+    rule(frame, x, 0, 1.5, floor, "#ffffffb0");
+    pen.font = `700 ${0.9 * rem}px system-ui, sans-serif`;
+    const width = pen.measureText(text).width + 0.8 * rem;
+    const start = Math.min(x, frame.width - width);
+    rule(frame, start, y - 0.65 * rem, width, 1.3 * rem, "#e6ebf0");
+    write(frame, text, start + 0.4 * rem, y, { colour: "#000", bold: true });
+  });
+}
