@@ -9,6 +9,7 @@ import sys
 from clearpes_firmware.dsp.breath import Breath
 from clearpes_firmware.dsp.guard import Guard
 from clearpes_firmware.dsp.rates import PROPOSALS, RateFinder
+from clearpes_firmware.dsp.rhythm import Rhythm
 from clearpes_firmware.dsp.tracker import LEARNING_SPAN, Tracker
 
 if sys.implementation.name == "micropython":
@@ -109,7 +110,7 @@ class Contest:
             return
         points = 0 if challenger.tracker.trust.is_breath else challenger.points - _LEAST_POINTS
         to_match = 0 if leader.tracker.trust.is_breath else max(challenger.leader_points, 0)
-        if points << 8 > to_match * _margin(challenger.tracker.rhythm.step, leader.tracker.rhythm.step):
+        if points << 8 > to_match * _margin(challenger.tracker.rhythm, leader.tracker.rhythm):
             leader.leads = leader.tracker.waiting = False
             challenger.leads = True
             self.first.new_round(0)
@@ -125,7 +126,8 @@ class Contest:
             challenger.tracker.stop()
 
 
-def _margin(step: int, leader_step: int) -> int:
-    if 2 * step > 3 * leader_step:
+def _margin(rhythm: Rhythm, leader: Rhythm) -> int:
+    # A leader that has missed a jump in rate limps on as an irregular rhythm, so a steady one wins ties too.
+    if 2 * rhythm.step > 3 * leader.step or (leader.irregular() and not rhythm.irregular()):
         return _TO_WIN_IF_FASTER
-    return _TO_WIN_IF_SLOWER if 3 * step < 2 * leader_step else _TO_WIN
+    return _TO_WIN_IF_SLOWER if 3 * rhythm.step < 2 * leader.step else _TO_WIN
