@@ -3,6 +3,7 @@
 from clearpes.errors import ClearpesError, ClearpesWarning, DeviceError, InputError
 from clearpes.flags import Flag, describe_flags
 from clearpes.formats import read
+from clearpes.mechanics import Analysis, Breath, ChestWall, OccludedEffort, Occlusion, analyze
 from clearpes.methods import METHODS, clean
 from clearpes.recording import Channel, Mark, Recording
 from clearpes.result import Cleaned
@@ -10,7 +11,10 @@ from clearpes_firmware import __version__
 
 __all__ = [
     "METHODS",
+    "Analysis",
+    "Breath",
     "Channel",
+    "ChestWall",
     "Cleaned",
     "ClearpesError",
     "ClearpesWarning",
@@ -18,8 +22,11 @@ __all__ = [
     "Flag",
     "InputError",
     "Mark",
+    "OccludedEffort",
+    "Occlusion",
     "Recording",
     "__version__",
+    "analyze",
     "clean",
     "describe_flags",
     "read",

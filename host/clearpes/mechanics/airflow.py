@@ -1,0 +1,116 @@
+"""Inspirations in a flow signal that may have an offset, a leak or the wrong sign."""
+
+import numpy as np
+
+from clearpes.mechanics.shapes import Mask, Span, bridge, first, last, runs, smooth, usual_range, usual_size
+from clearpes.mechanics.traces import Flow, Traces
+from clearpes.result import Signal
+
+_SMOOTHING_S = 0.05
+_LEAST_FLOW_L_S = 0.015
+_LEAST_VOLUME_L = 0.008
+_NOISE_MARGIN = 4
+_THRESHOLD_SHARE = 0.05  # of the usual range of flow
+_LEAST_VOLUME_SHARE = 0.12  # of the usual tidal volume
+_SHORTEST_S = 0.12
+_LONGEST_STUTTER_S = 0.15
+_FLANK_SHARE, _FOOT_SHARE = 0.15, 0.01  # of the breath's peak flow
+_FOOT_REACH_S = 0.4
+_NEIGHBOURS = 15
+
+
+def prepare_flow(values: Signal, fs: float) -> Flow:
+    """Over whole breaths as much air leaves as enters, so their mean flow is an offset or a leak."""
+    from scipy.ndimage import median_filter
+
+    lost = ~np.isfinite(values)
+    whole = bridge(values)
+    smoothed = smooth(whole, fs, _SMOOTHING_S)
+    # White noise keeps about as much in the smoothed signal as the next octave of smoothing takes out.
+    noise = usual_size(smoothed - smooth(whole, fs, 3 * _SMOOTHING_S), fs)
+    seconds = (np.arange(len(whole)) / fs).astype(np.int32)
+    threshold = np.maximum(_THRESHOLD_SHARE * usual_range(smoothed, fs), _NOISE_MARGIN * noise)
+    threshold = threshold.clip(_LEAST_FLOW_L_S)[seconds]
+
+    offset = np.full(1, np.median(whole[::8]))
+    rough = (
+        smoothed - smooth(smooth(whole, fs, 24), fs, 24) if len(whole) > 48 * fs else smoothed - whole.mean()
+    )
+    starts = np.array([start for start, _ in _inspirations(rough, fs, threshold, lost)[0] if start], int)
+    if len(starts) > 2:
+        means = np.add.reduceat(whole, starts)[:-1] / np.diff(starts)
+        usual = median_filter(means, min(_NEIGHBOURS, len(means) | 1), mode="reflect")
+        offset = np.interp(np.arange(len(whole)), starts[:-1], usual)
+    whole, smoothed = np.where(lost, 0, whole - offset), np.where(lost, 0, smoothed - offset)
+    inspirations, tidal_volume_l = _inspirations(smoothed, fs, threshold, lost)
+    volume = (np.cumsum(whole) - whole / 2) / fs
+    return Flow(
+        whole, smoothed, volume, lost, noise, inspirations, float(np.median(offset[::8])), tidal_volume_l
+    )
+
+
+def _inspirations(
+    flow: Signal, fs: float, threshold: Signal, lost: Mask
+) -> tuple[list[tuple[int, int]], float]:
+    """The start and end of each, and the usual volume."""
+    from scipy.ndimage import percentile_filter
+
+    bursts: list[tuple[int, int]] = []
+    for start, stop in runs((flow > threshold) & ~lost):
+        if bursts and start - bursts[-1][1] < _LONGEST_STUTTER_S * fs:
+            if flow[bursts[-1][1] : start].min() > -threshold[start]:
+                start = bursts.pop()[0]
+        bursts.append((start, stop))
+    bursts = [
+        (start, stop)
+        for start, stop in bursts
+        if stop - start >= _SHORTEST_S * fs and flow[start:stop].sum() >= _LEAST_VOLUME_L * fs
+    ]
+    if not bursts:
+        return [], 0.0
+    volumes = np.array([flow[start:stop].sum() / fs for start, stop in bursts])
+    # Half of all the air comes in larger bursts than this, so that many small ones can't set the scale.
+    ordered = np.sort(volumes.clip(max=np.quantile(volumes, 0.9)))
+    usual = float(ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)])
+    nearby = percentile_filter(volumes, 70, min(_NEIGHBOURS, len(volumes)), mode="reflect")
+    large = volumes >= _LEAST_VOLUME_SHARE * np.maximum(nearby, usual / 2)
+    found: list[tuple[int, int]] = []
+    kept = [burst for burst, keep in zip(bursts, large, strict=True) if keep]
+    for (start, stop), latest in zip(kept, [*(start for start, _ in kept[1:]), len(flow)], strict=True):
+        found.append(_feet(flow, fs, start, stop, found[-1][1] if found else 0, latest))
+    return found, usual
+
+
+def _feet(flow: Signal, fs: float, start: int, stop: int, earliest: int, latest: int) -> tuple[int, int]:
+    """Follow both flanks down to zero, or to the level on which a leak makes them stand."""
+    peak, reach = flow[start:stop].max(), round(_FOOT_REACH_S * fs)
+    high = flow[start:stop] >= _FLANK_SHARE * peak
+    start, stop = start + first(high, 0), start + last(high, 0)
+    begin = max(earliest, start - reach)
+    before, after = flow[begin : start + 1], flow[stop : min(latest, stop + reach)]
+    start = begin + last(before <= max(before.min(), 0) + _FOOT_SHARE * peak, 0)
+    return start, stop + first(after <= max(after.min(), 0) + _FOOT_SHARE * peak, 0)
+
+
+def is_inverted(traces: Traces, flow: Signal, from_pes: list[Span]) -> bool:
+    """Whether the other signals say, beyond doubt, that this flow is positive in expiration."""
+    fs, flow = traces.fs, bridge(flow)
+    step = traces.samples(0.1)
+    if traces.paw is not None and len(flow) > 20 * step and np.std((paw := bridge(traces.paw))[::step]) > 1:
+        # In any breath, the pressure across the lung is high while air enters, and rising.
+        across = (smooth(paw, fs, 0.2) - traces.outline)[::step]
+        sparse = smooth(flow, fs, 0.2)[::step]
+        return correlation(across, sparse) + correlation(np.gradient(across), sparse) < -0.5
+    # Air enters as Pes nears its extreme, be that the nadir of an effort or the top of a passive breath.
+    inward = []
+    for span in from_pes:
+        distance = np.abs(traces.pes[span.onset : span.peak + 1] - traces.pes[span.peak])
+        inward.append(flow[span.onset + last(distance >= distance[0] / 2, 0) : span.peak + 1].mean())
+    return len(inward) >= 3 and bool(np.quantile(inward, 0.75) < flow.mean() - 0.3 * flow.std())
+
+
+def correlation(one: Signal, other: Signal) -> float:
+    """0 if either is flat."""
+    one, other = one - one.mean(), other - other.mean()
+    size = float(np.sqrt((one @ one) * (other @ other)))
+    return float(one @ other) / size if size > 1e-12 else 0.0

@@ -1,0 +1,143 @@
+"""Smoothing, sizes and turning points, for any of the signals. Indices are samples."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clearpes.result import Signal
+
+Mask = NDArray[np.bool_]
+
+_SLOWEST_BREATH_S = 15
+_PICKS_A_SECOND = 20
+_RMS_PER_MEDIAN = 1.48  # of Gaussian noise
+_LONGEST_FALL_S = 5.0
+_KNEE_SLOPE_SHARE = 0.1  # of the slope of the fall's middle half
+_KNEE_REACH = 2.0  # times the length of that middle half, before it
+_LEAST_KNEE_REACH_S = 0.3
+
+
+@dataclass
+class Span:
+    """Where a breath is."""
+
+    kind: str
+    onset: int
+    peak: int
+    """The nadir of an effort, or the top of a passive breath."""
+    end: int
+    """Of inspiratory flow. With none, of the effort."""
+    inflow: int | None = None
+    """The start of inspiratory flow, for a breath that was found from it."""
+    release: int = 0
+    """The start of expiration, after any pause."""
+    rest: int | None = None
+    """The onset of an earlier breath whose effort this one continues."""
+    notes: tuple[str, ...] = ()
+    left_out: str = ""
+
+    def with_peak_in(self, pes: Signal) -> "Span":
+        """The same breath in another trace of the same pressure."""
+        during = pes[self.onset : max(self.end, self.peak) + 1]
+        return replace(
+            self, peak=self.onset + int(during.argmax() if self.kind == "passive" else during.argmin())
+        )
+
+
+def smooth(values: Signal, fs: float, seconds: float) -> Signal:
+    """A centred mean."""
+    from scipy.ndimage import uniform_filter1d
+
+    return np.asarray(uniform_filter1d(values, 2 * int(seconds * fs / 2) + 1, mode="nearest"))
+
+
+def bridge(values: Signal) -> Signal:
+    """With a straight line across each gap."""
+    lost = ~np.isfinite(values)
+    if not lost.any():
+        return values
+    if lost.all():
+        return np.zeros(len(values))
+    bridged = values.copy()
+    bridged[lost] = np.interp(np.flatnonzero(lost), np.flatnonzero(~lost), values[~lost])
+    return bridged
+
+
+def runs(mask: Mask) -> list[tuple[int, int]]:
+    """The start and stop of each stretch that is True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def first(mask: Mask, otherwise: int) -> int:
+    return int(mask.argmax()) if mask.any() else otherwise
+
+
+def last(mask: Mask, otherwise: int) -> int:
+    return len(mask) - 1 - int(mask[::-1].argmax()) if mask.any() else otherwise
+
+
+def second_starts(samples: int, fs: float) -> NDArray[np.intp]:
+    """Sizes are kept for each second: that of the sample `i` is at `int(i / fs)`."""
+    return np.asarray(np.ceil(np.arange(int((samples - 1) / fs) + 1) * fs).clip(max=samples - 1), np.intp)
+
+
+def usual_range(values: Signal, fs: float) -> Signal:
+    """For each second, how far breaths near it reach. It follows a lasting change, but no sigh or pause."""
+    from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
+
+    starts = second_starts(len(values), fs)
+    tops = maximum_filter1d(np.maximum.reduceat(values, starts), _SLOWEST_BREATH_S)
+    bottoms = minimum_filter1d(np.minimum.reduceat(values, starts), _SLOWEST_BREATH_S)
+    # The windows spread a large breath over its small neighbours, and this takes that back.
+    ranges = minimum_filter1d(tops - bottoms, _SLOWEST_BREATH_S)
+    return np.asarray(median_filter(ranges, min(61, len(ranges) | 1), mode="reflect"))
+
+
+def usual_size(values: Signal, fs: float) -> Signal:
+    """For each second, the RMS near it, judged by the median so that the corners of breaths don't count."""
+    from scipy.ndimage import median_filter
+
+    starts = second_starts(len(values), fs)
+    picks = starts[:, None] + (np.arange(_PICKS_A_SECOND) * fs / _PICKS_A_SECOND).astype(int)
+    sizes = _RMS_PER_MEDIAN * np.median(np.abs(values.take(picks, mode="clip")), axis=1)
+    return np.asarray(median_filter(sizes, min(15, len(sizes) | 1), mode="reflect"))
+
+
+def troughs(values: Signal, fs: float, least_depth: Signal, offset: int = 0) -> list[int]:
+    """Those with walls of `least_depth` on both sides. `values` begins at the sample `offset`."""
+    from scipy.signal import find_peaks
+
+    found, about = find_peaks(-values, prominence=0, wlen=round(8 * _SLOWEST_BREATH_S * fs))
+    deep = found[about["prominences"] >= least_depth[((found + offset) / fs).astype(int)]].tolist()
+    kept: list[int] = []
+    for at in deep:  # equal minima in one trough each get its whole depth
+        if not kept or values[kept[-1] : at].max() - values[at] >= least_depth[int((at + offset) / fs)] / 2:
+            kept.append(at)
+    return [at + offset for at in kept]
+
+
+def knee(values: Signal, fs: float, earliest: int, nadir: int) -> int:
+    """Where the fall to `nadir` begins: the signal's slope passes a tenth of that of the fall."""
+    earliest = max(earliest, nadir - round(_LONGEST_FALL_S * fs))
+    # A slow decay can come before the fall, so start from its lower part and work outwards.
+    top = values[earliest : nadir + 1].max()
+    heights = values[earliest : nadir + 1] - values[nadir]
+    depth, at = 0.65 * (top - values[nadir]), 0
+    for _ in range(2):
+        upper, lower = last(heights >= 0.75 * depth, 0), last(heights >= 0.25 * depth, 0)
+        middle = max(lower - upper, 1)
+        begin = max(0, upper - round(max(_KNEE_REACH * middle, _LEAST_KNEE_REACH_S * fs)))
+        tilt = _KNEE_SLOPE_SHARE * depth / 2 / middle
+        stretch = heights[begin : lower + 1]
+        at = begin + int((stretch + tilt * np.arange(len(stretch))).argmax())
+        depth = heights[at]
+    return earliest + at
+
+
+def recovery(values: Signal, onset: int, nadir: int, latest: int, share: float) -> int:
+    """Where this share of a fall has been made up, or as much of it as ever is."""
+    after = values[nadir : max(latest, nadir + 1)]
+    level = values[nadir] + share * (min(values[onset], after.max()) - values[nadir])
+    return nadir + first(after >= level, 0)
