@@ -48,11 +48,11 @@ def serving(bedside: Bedside, listener: socket.socket, host: str) -> Iterator[st
     address, port = listener.getsockname()[:2]
     runner = web.AppRunner(_application(bedside, host, is_private(listener)), shutdown_timeout=0.5)
     loop = asyncio.new_event_loop()
-    loop.run_until_complete(runner.setup())
-    loop.run_until_complete(web.SockSite(runner, listener).start())
     thread = threading.Thread(target=loop.run_forever, name="monitor's server", daemon=True)
     thread.start()
     try:
+        asyncio.run_coroutine_threadsafe(runner.setup(), loop).result()
+        asyncio.run_coroutine_threadsafe(web.SockSite(runner, listener).start(), loop).result()
         shown = "localhost" if ipaddress.ip_address(address).is_unspecified else address
         yield f"http://[{shown}]:{port}/" if ":" in shown else f"http://{shown}:{port}/"
     finally:

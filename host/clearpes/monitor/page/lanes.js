@@ -32,7 +32,7 @@ class Scale {
     if (!(least <= most)) return;
     if (this.symmetric) [least, most] = [Math.min(least, -most), Math.max(most, -least)];
     const margin = 0.04 * (most - least) + 1e-6;
-    const step = this.steps.find((size) => most - least <= (this.symmetric ? 2 : 5) * size) ?? this.steps.at(-1);
+    const step = this.steps.find((size) => most - least <= (this.symmetric ? 6 : 5) * size) ?? this.steps.at(-1);
     const low = Math.floor((least - margin) / step) * step;
     const high = Math.ceil((most + margin) / step) * step;
     const roomy = high - low <= 0.67 * (this.high - this.low);

@@ -46,6 +46,7 @@ async function ask() {
   } catch {
     // Its age tells the user, and the next turn tries again.
   }
+  if (state && document.hidden) showStatus(link()); // nothing is drawn, but the tab's title can be seen
   setTimeout(ask, link() === "offline" ? 4 * ASK_MS : ASK_MS);
 }
 
@@ -68,28 +69,32 @@ function begin(news) {
   $("#subject").dataset.kind = news.kind;
   say("#subject", { board: news.name, demo: "SIMULATED PATIENT", file: `PLAYBACK ${news.name}` }[news.kind]);
   $("#numbers").replaceChildren(...lanes.map((lane) => {
-    const note = lane.id === "heart" ? "/min" : `max / min, ${EXTREMES_S} s`;
-    const title = element("h2", {}, lane.tile, element("small", {}, note));
+    const title = element("h2", {}, lane.tile, element("small"));
     const tile = element("div", { className: "tile", id: `tile-${lane.id}` }, title, element("output", { ariaLive: "off" }));
     Object.assign(tile.style, { color: lane.colour, flexGrow: lane.height });
     return tile;
   }));
 }
 
+// A tile's number, if it can be trusted, and otherwise perhaps the reason.
 function reading(lane) {
-  if (lane.id === "heart") return state.heart_rate_bpm?.toFixed(0);
+  if (lane.id === "heart") return { text: state.heart_rate_bpm?.toFixed(0) };
   const to = tape.next - (lane.delayed ? state.pes_delay_samples : 0);
   const from = to - EXTREMES_S * state.rate_hz;
   const silent = extremes(lane, tape, to - state.rate_hz, to)[0] === Infinity;
-  if (silent || (!lane.airway && state.level === "bad")) return undefined;
-  for (let n = from; n < tape.next; n++) if (lane.delayed && !isBreathing(lane, tape, n)) return undefined;
+  if (silent || (!lane.airway && state.level === "bad")) return {};
+  for (let n = from; n < tape.next; n++) {
+    if (lane.delayed && !isBreathing(lane, tape, n)) return { why: `artifact in the last ${EXTREMES_S} s` };
+  }
   const [least, most] = extremes(lane, tape, from, to);
-  return `${number(most, lane.digits)}/${number(least, lane.digits)}`;
+  return { text: `${number(most, lane.digits)}/${number(least, lane.digits)}` };
 }
 
 function showNumbers(live) {
   for (const lane of lanes) {
-    const text = (live ? reading(lane) : undefined) ?? "– –";
+    const { text = "– –", why } = live ? reading(lane) : {};
+    const unit = lane.id === "heart" ? "/min" : `${lane.unit} max/min, ${EXTREMES_S} s`;
+    say(`#tile-${lane.id} small`, why ?? unit);
     say(`#tile-${lane.id} output`, text);
     $(`#tile-${lane.id} output`).classList.toggle("long", text.length > 7);
   }
@@ -139,7 +144,7 @@ function show(nowMs) {
   }
   if (frozen) {
     const ago = Math.floor((Date.now() - frozen.at) / 1000);
-    $("#frozen").dataset.text = `FROZEN ${ago} s ago${now === "live" ? " · numbers are live" : ""}`;
+    say("#frozen", `TRACES FROZEN ${ago} s ago${now === "live" ? " · numbers are live" : ""}`);
   }
   const moving = { tape, now: nowIndex(), marks: state.marks, stale: now !== "live", edgeLabel: "now" };
   draw($("#traces"), lanes, { ...(frozen ?? moving), spanS });

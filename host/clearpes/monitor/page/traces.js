@@ -33,12 +33,14 @@ export function draw(canvas, lanes, view) {
   };
   drawAxis(frame);
   const share = floor / lanes.reduce((sum, lane) => sum + lane.height, 0);
+  const tops = [];
   let top = 0;
   for (const lane of lanes) {
+    tops.push(top);
     drawLane(frame, lane, top, top + lane.height * share);
     top += lane.height * share;
   }
-  drawMarks(frame);
+  drawMarks(frame, tops);
 }
 
 function write({ pen, rem }, text, x, y, { colour = DIM, size = 0.9, align = "left", bold = false } = {}) {
@@ -92,7 +94,7 @@ function drawLane(frame, lane, top, bottom) {
   let x = left + 0.3 * rem;
   x += write(frame, lane.title, x, titleY, { colour, size: 1.1, bold: true }) + 0.6 * rem;
   x += write(frame, lane.unit, x, titleY) + 0.8 * rem;
-  if (offScale) write(frame, "off scale", x, titleY, { colour: CAUTION, bold: true });
+  if (offScale) write(frame, "off scale", x, titleY, { colour: frame.stale ? STALE : CAUTION, bold: true });
   if (lane.delayed && !frame.stale) labelDelay(frame, lane, titleY, base);
 }
 
@@ -151,17 +153,22 @@ function shadeFlags(frame, top, bottom, named) {
   }
 }
 
-function drawMarks(frame) {
+// Their words go in the lanes' title rows, where they hide no trace.
+function drawMarks(frame, tops) {
   const { rem, floor, pen } = frame;
   const shown = frame.marks.filter(([index]) => index >= frame.from && index <= frame.now);
-  shown.forEach(([index, whole], order) => {
+  const taken = tops.map(() => -Infinity); // how far right each row is filled
+  for (const [index, whole] of shown.sort((a, b) => a[0] - b[0])) {
     const text = whole.length > 32 ? `${whole.slice(0, 31)}…` : whole;
-    const [x, y] = [frame.x(index), floor - (0.8 + 1.4 * (order % 3)) * rem];
+    const x = frame.x(index);
     rule(frame, x, 0, 1.5, floor, "#ffffffb0");
     pen.font = `700 ${0.9 * rem}px system-ui, sans-serif`;
     const width = pen.measureText(text).width + 0.8 * rem;
     const start = Math.min(x, frame.width - width);
+    const row = Math.max(0, taken.findIndex((edge) => edge < start));
+    const y = tops[row] + 0.85 * rem;
+    taken[row] = start + width;
     rule(frame, start, y - 0.65 * rem, width, 1.3 * rem, "#e6ebf0");
     write(frame, text, start + 0.4 * rem, y, { colour: "#000", bold: true });
-  });
+  }
 }
