@@ -31,6 +31,7 @@ _ECTOPIC_EVERY = 5  # hearts
 _ECTOPIC_SHARE = 0.1
 _SENSOR_NOISE_CMH2O = 0.02
 _QUICK_STRIDE = 9  # leaves each heart once, and each breath two or three times
+_SMALL_PAIRS = ((0, 18), (2, 14), (4, 10), (6, 6), (8, 2))  # every fourth of the quick subset's
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,3 +102,8 @@ def cases(quick: bool = False, seed: int = 0) -> list[Case]:
     pairs = list(product(range(len(BREATHS_PER_MIN)), range(HEARTS)))[:: _QUICK_STRIDE if quick else 1]
     plain = [Case(*pair, f, False, seed) for f in (QUICK_F_VALUES if quick else F_VALUES) for pair in pairs]
     return plain + [Case(*pair, NOISY_F, True, seed) for pair in pairs]
+
+
+def small_cases(seed: int = 0) -> list[Case]:
+    """A quarter of the quick subset, for a method that takes many seconds over each case."""
+    return [case for case in cases(True, seed) if (case.breath, case.heart) in _SMALL_PAIRS]

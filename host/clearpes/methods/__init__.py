@@ -2,7 +2,7 @@
 
 import numbers
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,7 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from clearpes.errors import ClearpesWarning, InputError
+from clearpes.methods.dssst import clean_dssst
+from clearpes.methods.eemd import clean_eemd
 from clearpes.methods.filters import clean_filter
+from clearpes.methods.options import checked
+from clearpes.methods.scaling import clean_scaled
+from clearpes.methods.segments import Progress, unwatched
 from clearpes.methods.ssa_offline import clean_ssa_offline
 from clearpes.methods.streaming import clean_streaming
 from clearpes.result import Cleaned, Signal
@@ -23,6 +28,8 @@ class _Method(NamedTuple):
     options: tuple[str, ...] = ()
     streams: bool = False
     """Runs on the board's core, and so takes `prime` too."""
+    segmented: bool = False
+    """Works piece by piece in any unit, and so takes `progress` and `own_unit` too."""
 
 
 _METHODS = {
@@ -30,70 +37,69 @@ _METHODS = {
     "ssa": _Method(partial(clean_streaming, method=signals.SSA), ("notch_hz",), streams=True),
     "ssa-offline": _Method(clean_ssa_offline, ("notch_hz", "as_published")),
     "filter": _Method(clean_filter, ("notch_hz", "as_published")),
+    "eemd": _Method(
+        clean_eemd,
+        ("trials", "noise", "threshold_hz", "first_mode", "clip_spasms", "seed", "jobs"),
+        segmented=True,
+    ),
+    "dssst": _Method(clean_dssst, ("window_s", "baseline"), segmented=True),
 }
 METHODS = tuple(_METHODS)
 
 _LOWEST_FS, _HIGHEST_FS = 20, 4000
 _FS_TOLERANCE = 0.001  # a rate worked out from a time column is seldom round
-_LOWEST_NOTCH_HZ = signals.LOWEST_NOTCH / signals.COUNTS_PER_BPM / 60
-_HIGHEST_NOTCH_HZ = signals.HIGHEST_NOTCH / signals.COUNTS_PER_BPM / 60
 _FULL_SCALE_CMH2O = signals.FULL_SCALE / signals.COUNTS_PER_CMH2O
 
 
-def clean(pes: ArrayLike, fs: float, method: str = "adaptive", prime: bool = True, **options: Any) -> Cleaned:
+def clean(
+    pes: ArrayLike,
+    fs: float,
+    method: str = "adaptive",
+    prime: bool = True,
+    *,
+    own_unit: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Cleaned:
     """Remove the heartbeat from esophageal pressure, given in cmH2O at `fs` samples a second.
 
     NaNs are a gap, and stay one. With `prime` a board's method hears the start of the record first, so there
     is no warm-up. Without it the result is what a board would have sent, with its delay taken out. The other
     methods see the whole record either way.
 
-    `notch_hz` (for ssa, ssa-offline and filter) fixes the notch, which they otherwise find for themselves.
-    `as_published=True` (for ssa-offline and filter) adds the paper's high-pass, which removes the level.
+    `own_unit=True` is for a signal of any size that is no pressure, and gives results in its unit. The slow
+    methods, eemd and dssst, call `progress` with the share of their work that is done.
+
+    Options, which docs/methods.md describes:
+        ssa: notch_hz
+        ssa-offline, filter: notch_hz, as_published
+        eemd: trials, noise, threshold_hz, first_mode, clip_spasms, seed, jobs
+        dssst: window_s, baseline
     """
+    settings = check_method(method, options)
+    own_unit = bool(checked("own_unit", own_unit))
+    chosen = _METHODS[method]
+    if chosen.streams:
+        settings["prime"] = prime
+    values = _checked_signal(pes, own_unit)
+    run = partial(chosen.clean, fs=_checked_rate(fs), **settings)
+    if chosen.segmented:
+        return run(values, own_unit=own_unit, progress=progress or unwatched)
+    return clean_scaled(run, values) if own_unit else run(values)
+
+
+def check_method(method: str, options: Mapping[str, object]) -> dict[str, object]:
+    """The options as the method takes them. One that it lacks, or that is out of range, is refused."""
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}: choose one of {', '.join(METHODS)}")
-    chosen = _METHODS[method]
-    checked = {name: _checked_option(method, name, value) for name, value in options.items()}
-    if chosen.streams:
-        checked["prime"] = prime
-    return chosen.clean(_checked_signal(pes), _checked_rate(fs), **checked)
-
-
-def _checked_option(method: str, name: str, value: object) -> object:
     offered = _METHODS[method].options
-    if name not in offered:
-        cure = f"it has {', '.join(offered)}" if offered else "it has none"
-        if others := [other for other in METHODS if name in _METHODS[other].options]:
-            cure = f"leave it out, or choose one of {', '.join(others)}"
-        raise InputError(f"the method {method!r} has no option {name!r}: {cure}")
-    return _OPTION_CHECKS[name](value)
-
-
-def _checked_notch(hz: object) -> float | None:
-    if hz is None:
-        return None
-    if (
-        isinstance(hz, bool)
-        or not isinstance(hz, numbers.Real)
-        or not _LOWEST_NOTCH_HZ <= float(hz) <= _HIGHEST_NOTCH_HZ
-    ):
-        raise InputError(
-            f"notch_hz is {hz!r}, and must be a number from {_LOWEST_NOTCH_HZ:g} to {_HIGHEST_NOTCH_HZ:g}: "
-            "give the heart rate in beats a minute, divided by 60"
-        )
-    return float(hz)
-
-
-def _checked_as_published(value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"as_published is {value!r}: give True or False")
-    return bool(value)
-
-
-_OPTION_CHECKS: dict[str, Callable[[object], object]] = {
-    "notch_hz": _checked_notch,
-    "as_published": _checked_as_published,
-}
+    for name in options:
+        if name not in offered:
+            cure = f"it has {', '.join(offered)}" if offered else "it has none"
+            if others := [other for other in METHODS if name in _METHODS[other].options]:
+                cure = f"leave it out, or choose {'one of ' * (len(others) > 1)}{', '.join(others)}"
+            raise InputError(f"the method {method!r} has no option {name!r}: {cure}")
+    return {name: checked(name, value) for name, value in options.items()}
 
 
 def _checked_rate(fs: float) -> float:
@@ -107,7 +113,7 @@ def _checked_rate(fs: float) -> float:
     return float(fs)
 
 
-def _checked_signal(pes: ArrayLike | None) -> Signal:
+def _checked_signal(pes: ArrayLike | None, own_unit: bool) -> Signal:
     if pes is None:
         raise InputError(
             "there is no Pes to clean: choose a channel, as in clearpes.read(path, channel=NAME)"
@@ -124,7 +130,7 @@ def _checked_signal(pes: ArrayLike | None) -> Signal:
         raise InputError(
             f"Pes is infinite at sample {np.isinf(values).argmax()}: mark a lost sample with NaN"
         )
-    if np.count_nonzero(np.abs(values) > _FULL_SCALE_CMH2O) > len(values) / 2:
+    if not own_unit and np.count_nonzero(np.abs(values) > _FULL_SCALE_CMH2O) > len(values) / 2:
         warnings.warn(
             f"most of Pes is beyond {_FULL_SCALE_CMH2O:.0f} cmH2O: check its unit and its zero",
             ClearpesWarning,

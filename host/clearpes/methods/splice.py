@@ -14,6 +14,7 @@ _HEARD = 60 * RATE_HZ  # how much of the record is used, and how long the lead-i
 _COMPARED = 3 * RATE_HZ // 2
 _STRIDE = 4
 _SLOPE_WEIGHT = 30  # the beat shows in the slope; without this the breath alone would choose the join
+_JOINS_AT_ONCE = 128  # so few that their temporaries stay in the processor's cache
 
 
 def lead_in(counts: Counts) -> Counts:
@@ -34,9 +35,14 @@ def _loop(values: Signal) -> Signal:
     half = len(values) // 2
     if half < _COMPARED:
         return values[:1]
-    misfit = sliding_window_view(values[half:], _COMPARED)[:, ::_STRIDE] - values[:_COMPARED:_STRIDE]
-    cost = misfit.var(axis=1) + _SLOPE_WEIGHT * np.diff(misfit, axis=1).var(axis=1)
+    joins = sliding_window_view(values[half:], _COMPARED)[:, ::_STRIDE]
+    parts = np.array_split(joins, -(-len(joins) // _JOINS_AT_ONCE))
+    cost = np.concatenate([_cost(part - values[:_COMPARED:_STRIDE]) for part in parts])
     if np.isnan(cost).all():
         return values
     end = half + int(np.nanargmin(cost))
     return values[:end] - np.linspace(0, values[end] - values[0], end, endpoint=False)
+
+
+def _cost(misfits: np.ndarray) -> Signal:
+    return np.asarray(misfits.var(axis=1) + _SLOPE_WEIGHT * np.diff(misfits, axis=1).var(axis=1))

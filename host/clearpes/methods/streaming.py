@@ -23,7 +23,7 @@ def clean_streaming(
     """Only what the core cuts goes back to the input's rate, so the rest keeps all its detail."""
     counts = to_counts(resample(pes, fs, RATE_HZ))
     live, delayed, heart_rate, flags = _aligned_results(counts, method, prime, notch_hz)
-    at = nearest(len(counts), RATE_HZ, len(pes), fs)
+    at = slice(None) if fs == RATE_HZ else nearest(len(counts), RATE_HZ, len(pes), fs)
     gap = np.isnan(pes)
 
     def cut(result: np.ndarray) -> Signal:

@@ -1,12 +1,14 @@
-"""What the paper's whole-record methods share: gaps, rates, and a check on where the notch fell."""
+"""What the papers' whole-record methods share: gaps, rates, flags, and a check on where a notch fell."""
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from clearpes.errors import InputError
 from clearpes.flags import Flag
+from clearpes.methods.scaling import clean_scaled
 from clearpes.methods.streaming import clean_streaming
 from clearpes.resample import resample
 from clearpes.result import Cleaned, Signal
@@ -17,39 +19,44 @@ Cleaner = Callable[[Signal, float, float | None, bool], tuple[Signal, float]]
 
 _SHORTEST_S = 3.0  # two SSA windows: with less, the trajectory matrix has fewer rows than columns
 # The paper's own rate. The result holds nothing that needs more, and SSA's cost goes as the rate cubed.
-_HIGHEST_WORKING_FS = 200.0
+HIGHEST_WORKING_FS = 200.0
 _ON_THE_NOTCH = 0.1  # a heart within this share of the notch's centre loses over 90% of its fundamental
 
 
 def clean_whole(
     pes: Signal, fs: float, cleaner: Cleaner, notch_hz: float | None, as_published: bool
 ) -> Cleaned:
+    working_fs = min(fs, HIGHEST_WORKING_FS)
+    result, notch_hz = cleaner(
+        resample(bridged(pes, fs, _SHORTEST_S), fs, working_fs), working_fs, notch_hz, as_published
+    )
+    cleaned = np.where(np.isnan(pes), np.nan, resample(result, working_fs, fs, len(pes)))
+
+    tracked = track(pes, fs)
+    missed = np.abs(tracked.heart_rate / (60 * notch_hz) - 1) > _ON_THE_NOTCH
+    tracked.flags[missed] |= Flag.NO_HEART.value
+    tracked.heart_rate[missed] = np.nan
+    return Cleaned(fs, cleaned, cleaned.copy(), pes - cleaned, tracked.heart_rate, tracked.flags)
+
+
+def track(pes: Signal, fs: float, own_unit: bool = False) -> Cleaned:
+    """The papers have no test of the signal, nor of their result, so the board's tracker is asked."""
+    follow = partial(clean_streaming, fs=fs, method=signals.ADAPTIVE, prime=True)
+    tracked = clean_scaled(follow, pes) if own_unit else follow(pes)
+    warming = (tracked.flags & Flag.WARMING_UP.value) != 0  # which means nothing for a whole record
+    tracked.flags[warming] = tracked.flags[warming] & (255 - Flag.WARMING_UP.value) | Flag.NO_HEART.value
+    return tracked
+
+
+def bridged(pes: Signal, fs: float, shortest_s: float) -> Signal:
+    """With a straight line across each gap. Too little signal is refused."""
     gap = np.isnan(pes)
-    known, needed = np.count_nonzero(~gap), math.ceil(_SHORTEST_S * fs)
+    known, needed = np.count_nonzero(~gap), math.ceil(shortest_s * fs)
     if known < needed:
         raise InputError(
-            f"Pes has {known} samples outside gaps, and this method needs {needed} ({_SHORTEST_S:g} s at "
+            f"Pes has {known} samples outside gaps, and this method needs {needed} ({shortest_s:g} s at "
             f"{fs:g} Hz): give a longer signal, or use the method 'adaptive'"
         )
-    working_fs = min(fs, _HIGHEST_WORKING_FS)
-    result, notch_hz = cleaner(
-        resample(_bridged(pes, gap), fs, working_fs), working_fs, notch_hz, as_published
-    )
-    cleaned = np.where(gap, np.nan, resample(result, working_fs, fs, len(pes)))
-
-    # The paper has no test of the signal, nor of its notch, so the board's tracker is asked for both.
-    tracked = clean_streaming(pes, fs, signals.ADAPTIVE, prime=True)
-    missed = np.abs(tracked.heart_rate / (60 * notch_hz) - 1) > _ON_THE_NOTCH
-    flags = tracked.flags.copy()
-    flags[missed | ((flags & Flag.WARMING_UP.value) != 0)] |= Flag.NO_HEART.value
-    flags &= 255 - Flag.WARMING_UP.value
-    return Cleaned(
-        fs, cleaned, cleaned.copy(), pes - cleaned, np.where(missed, np.nan, tracked.heart_rate), flags
-    )
-
-
-def _bridged(pes: Signal, gap: np.ndarray) -> Signal:
-    """A straight line across each gap."""
-    bridged = pes.copy()
-    bridged[gap] = np.interp(np.flatnonzero(gap), np.flatnonzero(~gap), pes[~gap])
-    return bridged
+    filled = pes.copy()
+    filled[gap] = np.interp(np.flatnonzero(gap), np.flatnonzero(~gap), pes[~gap])
+    return filled

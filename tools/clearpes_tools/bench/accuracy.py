@@ -1,7 +1,6 @@
 """Runs methods over the corpus, and gathers their errors into the figures that `--json` prints."""
 
 import contextlib
-import importlib
 import multiprocessing
 import os
 import signal
@@ -14,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from clearpes_sim.corpus import DURATION_S, Case
-from clearpes_tools.bench.entrants import ENTRANTS
+from clearpes_tools.bench.entrants import ENTRANTS, import_libraries
 from clearpes_tools.bench.errors import Errors, measure
 
 _VERSION = 1
@@ -64,10 +63,10 @@ def _one_thread_each() -> Iterator[None]:
 
 
 def _score_case(methods: Sequence[str], case: Case) -> list[Score]:
-    importlib.import_module("scipy.signal")  # or the first method to need it would be charged for it
     mixture = case.mix()
     scores = []
     for method in methods:
+        import_libraries(method)
         began_s = time.process_time()
         trace = ENTRANTS[method](mixture.pes, case)
         cpu_s = time.process_time() - began_s
@@ -75,13 +74,14 @@ def _score_case(methods: Sequence[str], case: Case) -> list[Score]:
     return scores
 
 
-def summarise(scores: Iterable[Score], quick: bool, seed: int) -> dict[str, Any]:
+def summarise(scores: Iterable[Score], subset: str, seed: int) -> dict[str, Any]:
     by_method: dict[str, list[Score]] = {}
     for score in scores:
         by_method.setdefault(score.method, []).append(score)
     return {
         "version": _VERSION,
-        "quick": quick,
+        "quick": subset == "quick",
+        "subset": subset,
         "seed": seed,
         "mixtures": len(next(iter(by_method.values()))),
         "methods": {method: _summarise_method(own) for method, own in by_method.items()},
@@ -103,8 +103,14 @@ def _summarise_method(scores: list[Score]) -> dict[str, Any]:
 
 def _means(scores: list[Score]) -> dict[str, float]:
     means = Errors(*np.mean([score.errors for score in scores], axis=0))
-    largest = max(score.errors.prd_percent for score in scores)
-    return _rounded({**means._asdict(), "largest_prd_percent": largest})
+    prd = np.array([score.errors.prd_percent for score in scores])
+    spread = {
+        "median_prd_percent": np.median(prd),
+        "sd_prd_percent": prd.std(),
+        "largest_prd_percent": prd.max(),
+        "sir_db": np.mean(20 * np.log10(100 / prd)),  # the thesis's equation 4.8, with RMS as the amplitude
+    }
+    return _rounded({**means._asdict(), **spread})
 
 
 def _describe(score: Score) -> dict[str, Any]:

@@ -10,25 +10,26 @@ from typing import TypeVar
 import click
 
 from clearpes.errors import InputError
+from clearpes.methods.pictures import check_picture
 from clearpes.output import check_output
 from clearpes_sim import corpus
 from clearpes_tools.bench import tables
-from clearpes_tools.bench.entrants import ENTRANTS
+from clearpes_tools.bench.entrants import ENTRANTS, has_peer
 
 _Item = TypeVar("_Item")
 
-_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _MOST_JOBS = 61  # Windows allows no more
 
 
 @click.command("accuracy")
 @click.option("--quick", is_flag=True, help="100 mixtures, not all 1980.")
+@click.option("--small", is_flag=True, help="25 of those, which is few enough for eemd.")
 @click.option(
     "--method",
     "methods",
     type=click.Choice(list(ENTRANTS)),
     multiple=True,
-    help="Repeat for several.  [default: all]",
+    help="Repeat for several.  [default: all, but eemd only with --small]",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON, with the worst cases.")
 @click.option("--plot", type=Path, metavar="OUT.png", help="Draw them: .png, .svg or .pdf.")
@@ -39,6 +40,7 @@ _MOST_JOBS = 61  # Windows allows no more
 @click.option("--seed", default=0, metavar="N", help="Other hearts, levels and noise.")
 def command(
     quick: bool,
+    small: bool,
     methods: tuple[str, ...],
     as_json: bool,
     plot: Path | None,
@@ -55,12 +57,13 @@ def command(
     """
     from clearpes_tools.bench.accuracy import score_cases, summarise
 
-    _check_outputs(plot, doc)
-    cases = corpus.cases(quick, seed)
+    subset = "small" if small else "quick" if quick else "whole"
+    _check_outputs(plot, doc, subset)
+    cases = corpus.small_cases(seed) if small else corpus.cases(quick, seed)
     jobs = jobs or min(os.cpu_count() or 1, _MOST_JOBS)
-    with contextlib.closing(score_cases(cases, list(dict.fromkeys(methods or ENTRANTS)), jobs)) as scored:
+    with contextlib.closing(score_cases(cases, _choose(methods, small), jobs)) as scored:
         summary = summarise(
-            (score for some in _with_progress(scored, len(cases)) for score in some), quick, seed
+            (score for some in _with_progress(scored, len(cases)) for score in some), subset, seed
         )
 
     click.echo(json.dumps(summary, indent=2) if as_json else tables.as_text(summary))
@@ -74,14 +77,29 @@ def command(
         click.echo(f"wrote {path}", err=True)
 
 
-def _check_outputs(plot: Path | None, doc: Path | None) -> None:
+def _choose(methods: tuple[str, ...], small: bool) -> list[str]:
+    no_peer = "mdn runs from eitprocessing, which is not installed: pip install eitprocessing"
+    if "mdn" in methods and not has_peer():
+        raise InputError(no_peer)
+    if methods:
+        return list(dict.fromkeys(methods))
+    chosen = list(ENTRANTS)
+    if not has_peer():
+        click.echo(f"left out: {no_peer}", err=True)
+        chosen.remove("mdn")
+    if not small:
+        click.echo("left out: eemd takes many seconds a mixture: give --small, or --method eemd", err=True)
+        chosen.remove("eemd")
+    return chosen
+
+
+def _check_outputs(plot: Path | None, doc: Path | None, subset: str) -> None:
     """Before the long wait, not after it."""
     if plot:
         check_output(plot, [doc] if doc else [])
-        if plot.suffix.lower() not in _PLOT_SUFFIXES:
-            raise InputError(f"cannot draw {plot}: end its name with one of {', '.join(_PLOT_SUFFIXES)}")
+        check_picture(plot)
     if doc:
-        tables.read_page(doc)
+        tables.read_page(doc, subset)
 
 
 def _with_progress(items: Iterable[_Item], total: int) -> Iterator[_Item]:

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from clearpes.output import atomic_write
+from clearpes.methods.pictures import save
 from clearpes_tools.bench import published
 
 _PANELS = {
@@ -20,7 +20,7 @@ _MARKERS = "os^vDx+*<>"
 
 
 def write_plot(path: Path, summary: dict[str, Any]) -> None:
-    figure = Figure(figsize=(11, 4), dpi=90, layout="constrained")
+    figure = Figure(figsize=(11, 4.4), dpi=90, layout="constrained")
     panels = figure.subplots(1, len(_PANELS))
     for axes, (key, title) in zip(panels, _PANELS.items(), strict=True):
         for i, (name, own) in enumerate(summary["methods"].items()):
@@ -39,5 +39,4 @@ def write_plot(path: Path, summary: dict[str, Any]) -> None:
         label = f"published {name} (other data)"
         panels[0].plot(list(map(float, prd)), list(prd.values()), dashes, color="black", label=label)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
-    with atomic_write(path) as scratch:
-        figure.savefig(scratch, format=path.suffix[1:].lower())
+    save(figure, path)

@@ -7,26 +7,27 @@ from clearpes.errors import InputError
 from clearpes.output import atomic_write
 from clearpes_tools.bench import published
 
-_BEGIN, _END = "<!-- bench accuracy: begin -->", "<!-- bench accuracy: end -->"
+_SUBSETS = {"whole": "The whole corpus", "quick": "The quick subset", "small": "The small subset"}
 _CLINICAL_F = "0.3"
 _CLINICAL_COLUMNS = (
     ("swing, %", "swing_percent", ".1f"),
     ("swing bias, %", "swing_bias_percent", "+.1f"),
     ("end-expiratory, cmH2O", "end_expiratory_cmh2o", ".2f"),
     ("onset, ms", "onset_ms", ".0f"),
+    ("SIR, dB", "sir_db", ".1f"),
     ("largest PRD, %", "largest_prd_percent", ".1f"),
 )
 
 
 def as_text(summary: dict[str, Any]) -> str:
     methods = summary["methods"]
-    subset = "The quick subset" if summary["quick"] else "The whole corpus"
+    subset = _SUBSETS[summary["subset"]]
     return "\n\n".join(
         [
             f"{subset}: {summary['mixtures']} mixtures, seed {summary['seed']}. Mean PRD in percent, by F:",
-            _table(_prd_rows(methods)),
+            as_table(_prd_rows(methods)),
             f"Errors at F = {_CLINICAL_F}, and CPU time for a minute of signal:",
-            _table(_clinical_rows(methods)),
+            as_table(_clinical_rows(methods)),
         ]
     )
 
@@ -53,7 +54,7 @@ def _clinical_rows(methods: dict[str, Any]) -> list[list[str]]:
     return rows
 
 
-def _table(rows: list[list[str]]) -> str:
+def as_table(rows: list[list[str]]) -> str:
     first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
     rule = ["-" * first, *("-" * (width - 1) + ":" for width in others)]
     return "\n".join(
@@ -62,21 +63,23 @@ def _table(rows: list[list[str]]) -> str:
     )
 
 
-def read_page(path: Path) -> tuple[str, str]:
-    """What a page has up to the tables, and after them."""
+def read_page(path: Path, subset: str) -> tuple[str, str]:
+    """What a page has up to the tables, and after them. A subset may have a place of its own."""
     try:
         text = path.read_text(encoding="utf-8")
     except (OSError, UnicodeDecodeError) as error:
         reason = getattr(error, "strerror", "it isn't UTF-8 text")
         raise InputError(f"cannot read {path}: {reason}; give --doc a Markdown page") from error
-    before, _, rest = text.partition(_BEGIN)
-    _, found, after = rest.partition(_END)
+    name = f"bench accuracy {subset}" if f"<!-- bench accuracy {subset}:" in text else "bench accuracy"
+    begin, end = f"<!-- {name}: begin -->", f"<!-- {name}: end -->"
+    before, _, rest = text.partition(begin)
+    _, found, after = rest.partition(end)
     if not found:
-        raise InputError(f"{path} has no place for the tables: add the lines {_BEGIN} and {_END}")
-    return before + _BEGIN, _END + after
+        raise InputError(f"{path} has no place for the tables: add the lines {begin} and {end}")
+    return before + begin, end + after
 
 
 def update_page(path: Path, summary: dict[str, Any]) -> None:
-    before, after = read_page(path)
+    before, after = read_page(path, summary["subset"])
     with atomic_write(path) as scratch:
         scratch.write_text(f"{before}\n\n{as_text(summary)}\n\n{after}", encoding="utf-8", newline="\n")

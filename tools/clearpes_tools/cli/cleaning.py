@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,11 +10,12 @@ import numpy as np
 
 import clearpes
 from clearpes.errors import ClearpesError, InputError
+from clearpes.methods.dssst import Separated
+from clearpes.methods.eemd import Decomposed
+from clearpes.methods.scaling import is_pressure_sized
+from clearpes.methods.segments import Progress
 from clearpes.output import write_cleaned
-from clearpes.result import Cleaned, Signal
 from clearpes_tools.cli import BAD_INPUT, FAILED
-
-_USUAL_SWING_CMH2O = 10
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class Job:
     """Options of `clearpes.read`."""
     own_folder: bool = False
     """Whether the target's folder is made if it is missing."""
+    options: dict[str, Any] = field(default_factory=dict)
+    """The method's."""
+    plot: Path | None = None
+    progress: Progress | None = None
 
 
 class Outcome(NamedTuple):
@@ -68,12 +73,26 @@ def _clean(job: Job) -> str:
             clearpes.ClearpesWarning,
             stacklevel=1,
         )
+    # A file that names no unit is read as cmH2O, which the size of its signal can belie.
+    assumed = chosen is not None and not (unit or chosen.unit or job.reading.get("unit"))
+    belied = assumed and bool(job.reading.get("channel")) and not is_pressure_sized(raw)
+    if chosen and belied:
+        warnings.warn(
+            f"{chosen.name!r} is not the size of Pes in cmH2O, so was cleaned in its own unit, whatever the "
+            "columns' names say (--unit own renames them)",
+            clearpes.ClearpesWarning,
+            stacklevel=1,
+        )
     del recording, chosen  # the other channels may be most of the memory
-    cleaned = _clean_in_own_unit(raw, fs, job.method) if unit else clearpes.clean(raw, fs, job.method)
+    cleaned = clearpes.clean(
+        raw, fs, job.method, own_unit=bool(unit) or belied, progress=job.progress, **job.options
+    )
     if job.own_folder:
         make_folder(job.target.parent)
     suffix = unit and (re.sub(r"[^a-z0-9]+", "_", unit.lower()).strip("_") or "units")
     write_cleaned(job.target, raw, cleaned, paw, flow, suffix)
+    if job.plot and isinstance(cleaned, Decomposed | Separated):
+        cleaned.plot(job.plot)
 
     rates = cleaned.heart_rate[~np.isnan(cleaned.heart_rate)]
     notes = [f"{len(raw) / fs:.1f} s at {fs:g} Hz"]
@@ -92,11 +111,3 @@ def make_folder(folder: Path) -> None:
         raise InputError(
             f"cannot make the folder {folder}: {error.strerror}; choose another output"
         ) from error
-
-
-def _clean_in_own_unit(raw: Signal, fs: float, method: str) -> Cleaned:
-    """The core's steps and thresholds are in cmH2O, so another signal is scaled to a breath's size."""
-    low, middle, high = np.nan_to_num(np.nanquantile(raw, [0.05, 0.5, 0.95]))
-    size = (high - low) / _USUAL_SWING_CMH2O or 1.0
-    out = clearpes.clean((raw - middle) / size, fs, method)
-    return replace(out, pes=out.pes * size + middle, live=out.live * size + middle, cgo=out.cgo * size)

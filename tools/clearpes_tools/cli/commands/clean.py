@@ -2,9 +2,8 @@
 
 import contextlib
 import os
-import sys
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +13,19 @@ import clearpes
 from clearpes.errors import InputError
 from clearpes.formats import check_options
 from clearpes.formats.folder import find_recordings
+from clearpes.methods import check_method
+from clearpes.methods.pictures import check_picture
 from clearpes.output import check_output
 from clearpes_tools.cli import BAD_INPUT, FAILED
+from clearpes_tools.cli.clean_progress import watch
 from clearpes_tools.cli.cleaning import Job, make_folder
-from clearpes_tools.cli.options import block_option, reading_options
+from clearpes_tools.cli.options import block_option, method_options, reading_options
 from clearpes_tools.cli.workers import run_jobs, usual_workers
 
 _ENDING = "_clean.csv"
 _MOST_NAMED = 3
+_READING = ("fs", "channel", "unit", "block")
+_DRAWN = ("eemd", "dssst")
 
 
 @click.command()
@@ -47,9 +51,18 @@ _MOST_NAMED = 3
     "--jobs",
     type=click.IntRange(1, 60),  # Windows can wait on no more
     metavar="N",
-    help="Files to clean at once.  [default: one a core, up to 8]",
+    help="Files to clean at once, or one file's trials of eemd.  [default: one a core, up to 8]",
 )
-def command(files: tuple[Path, ...], output: str, method: str, jobs: int | None, **reading: Any) -> int:
+@method_options
+@click.option(
+    "--plot",
+    type=Path,
+    metavar="OUT.png",
+    help="For one FILE, draw the modes of eemd or the time-frequency picture of dssst: .png, .svg or .pdf.",
+)
+def command(
+    files: tuple[Path, ...], output: str, method: str, jobs: int | None, plot: Path | None, **given: Any
+) -> int:
     """Remove the heartbeat from recordings, and write CSV.
 
     A FILE may be a folder, which stands for the recordings in it and below it.
@@ -59,9 +72,14 @@ def command(files: tuple[Path, ...], output: str, method: str, jobs: int | None,
       clearpes clean icu.txt -o icu_clean.csv
       clearpes clean day1.txt day2.txt -o cleaned/ --channel Poeso --unit mmHg
       clearpes clean cohort/ -o cleaned/
+      clearpes clean icu.txt -o icu_eemd.csv --method eemd --plot modes.png
     """
+    reading = {name: given.pop(name) for name in _READING}
+    options = check_method(method, {name: value for name, value in given.items() if value is not None})
     check_options(reading["fs"], reading["unit"], reading["block"])
     out = Path(output)
+    if plot:
+        _check_plot(plot, method, files, out)
     to_folder = os.path.isdir(out) or output.endswith(("/", os.sep))
     if not to_folder and len(files) == 1 and not os.path.isdir(files[0]):
         check_output(out, files)
@@ -72,9 +90,13 @@ def command(files: tuple[Path, ...], output: str, method: str, jobs: int | None,
         todo = [Job(file, target, method, reading, True) for file, target in _plan(files, out).items()]
         make_folder(out)
 
+    jobs = jobs or usual_workers()
+    if method == "eemd" and len(todo) == 1:
+        options["jobs"] = jobs
     statuses: Counter[int] = Counter()
-    with _progress(len(todo)) as pause, contextlib.closing(run_jobs(todo, jobs or usual_workers())) as ended:
-        for outcome in ended:
+    with watch(len(todo)) as (pause, within), contextlib.ExitStack() as stack:
+        todo = [replace(job, options=options, plot=plot, progress=within(job.file)) for job in todo]
+        for outcome in stack.enter_context(contextlib.closing(run_jobs(todo, jobs))):
             statuses[outcome.status] += 1
             with pause(statuses.total()):
                 for warning in outcome.warnings:
@@ -83,6 +105,19 @@ def command(files: tuple[Path, ...], output: str, method: str, jobs: int | None,
     if len(todo) > 1:
         click.echo(f"cleaned {statuses[0]} of {len(todo)} files", err=True)
     return FAILED if statuses[FAILED] else BAD_INPUT if statuses[BAD_INPUT] else 0
+
+
+def _check_plot(plot: Path, method: str, files: tuple[Path, ...], out: Path) -> None:
+    if method not in _DRAWN:
+        raise InputError(
+            f"the method {method!r} has no picture: leave out --plot, or use {' or '.join(_DRAWN)}"
+        )
+    if len(files) > 1 or os.path.isdir(files[0]):
+        raise InputError("--plot draws one recording: name one file")
+    if os.path.realpath(plot) == os.path.realpath(out):
+        raise InputError(f"-o and --plot are both {plot}: give each its own file")
+    check_output(plot, files)
+    check_picture(plot)
 
 
 def _plan(named: tuple[Path, ...], out: Path) -> dict[Path, Path]:
@@ -131,44 +166,3 @@ def _recordings_in(folder: Path, out: Path) -> list[Path]:
         names = ", ".join(file.name for file in others[:_MOST_NAMED]) + ", ..." * (len(others) > _MOST_NAMED)
         click.echo(f"warning: {folder}: passed over {len(others)} other file(s): {names}", err=True)
     return recordings
-
-
-@contextlib.contextmanager
-def _progress(total: int) -> Iterator[Callable[[int], contextlib.AbstractContextManager[None]]]:
-    """Gives `pause(done)`, inside which lines can be printed. A terminal gets a bar; a log, counts."""
-    if not sys.stderr.isatty():
-
-        @contextlib.contextmanager
-        def count(done: int) -> Iterator[None]:
-            yield
-            if done < total:
-                click.echo(f"{done} of {total} files done", err=True)
-
-        yield count
-        return
-
-    from rich import progress
-    from rich.console import Console
-
-    bar = progress.Progress(
-        progress.SpinnerColumn(),
-        "cleaning",
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeElapsedColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,  # or rich would send results to stderr
-        redirect_stderr=False,
-    )
-    task = bar.add_task("", total=total)
-
-    @contextlib.contextmanager
-    def pause(done: int) -> Iterator[None]:
-        bar.stop()
-        yield
-        bar.update(task, completed=done)
-        bar.start()
-
-    with bar:
-        yield pause
