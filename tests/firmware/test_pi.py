@@ -178,3 +178,14 @@ def test_the_unit_starts_this_port_which_refuses_a_missing_line_in_one_line(tmp_
     with pytest.raises(SystemExit, match="2"):
         importlib.import_module(module).main()
     assert capsys.readouterr().err.count("\n") == 1
+
+
+def test_the_sampling_thread_outranks_the_loop_within_the_units_limit(monkeypatch):
+    unit, asked = configparser.ConfigParser(), []
+    unit.read(Path(__file__).parents[2] / "firmware" / "clearpes.service")
+    priority = unit["Service"].getint("CPUSchedulingPriority")
+    monkeypatch.setattr(os, "sched_getparam", lambda _: os.sched_param(priority))
+    monkeypatch.setattr(os, "sched_setparam", lambda _, wanted: asked.append(wanted.sched_priority))
+    with pi._Service(pi.Sampler(pi._now_us), threading.Event()).sampling():
+        pass
+    assert priority < asked[0] <= unit["Service"].getint("LimitRTPRIO")

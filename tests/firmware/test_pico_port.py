@@ -49,3 +49,10 @@ def test_a_timer_with_no_hard_option_is_started_without_it(pico):
     timer = SimpleNamespace(init=lambda period, tick_hz, callback: started.append(tick_hz / period))
     pico._start(timer, pico.Sampler(lambda: 0))
     assert started == [200]
+
+
+def test_a_board_with_no_led_still_feeds_its_watchdog(pico):
+    pico.machine.Pin.side_effect = ValueError('unknown named pin "LED"')
+    keeper = pico._Keeper(SimpleNamespace(now_ms=lambda: 16 * 128), None)
+    keeper.arm()
+    assert keeper.feed() and pico.machine.WDT().feed.called

@@ -1,4 +1,4 @@
-"""From a converter's registers to the laptop, through firmware/main.py on MicroPython. No replay frames."""
+"""From a converter's registers to the laptop, through the Pico's main.py on MicroPython. No replay frames."""
 
 import contextlib
 import time
@@ -97,6 +97,23 @@ def test_a_failed_sensor_gives_a_flag_never_a_number_and_recovers(wiring, tolera
     flags = rows[live_delay:, 3 + signals.LIVE_FLAGS]
     assert np.all(flags[rows[: len(flags), 0] == MISSING] & signals.GAP)
     assert np.all(rows[:, len(wiring) : 3] == MISSING)
+
+
+@pytest.mark.parametrize("sensor", ["honeywell-i2c", "ads1115"])
+def test_a_chip_that_is_left_holding_the_i2c_bus_is_clocked_free(sensor):
+    script = np.repeat([devices.SOUND, devices.JAMMED], [99, 1])
+    with connected([(sensor, 0)], to_levels([7.0])) as (pico, board):
+        pico.feed(to_levels(np.full(len(script), 7.0)), script)
+        pes = stream(board, 500)[200:, 0]
+    assert 3 <= np.count_nonzero(pes == MISSING) <= 9
+    assert np.abs(pes[pes != MISSING] - 700).max() <= 1
+
+
+def test_a_board_on_its_uart_restarts_for_new_wiring():
+    with connected([("honeywell-i2c", 0)], to_levels([7.0]), line="uart") as (pico, board):
+        change_settings(board, {"pes_low": 70.31, "pes_high": -70.31})
+        assert np.abs(listen(board, 40)[0][:, 0] + 700).max() <= 1
+        assert pico.watchdog_resets == 0
 
 
 def test_over_a_uart_a_dead_timer_resets_the_board_and_it_never_zeroes_itself():

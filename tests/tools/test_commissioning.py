@@ -166,3 +166,23 @@ def test_ports_speaks_only_to_likely_boards_and_the_only_board_is_the_default(
     found = {each["port"]: each["board"] for each in json.loads(cli("ports", "--json").out)}
     assert found[pico.port]["sensors"] == {"pes": "honeywell-i2c"} and found[other.device] is None
     assert "pes_sensor=honeywell-i2c" in cli("settings").out
+    with Board(pico.port):
+        assert "is in use" in cli("zero").err
+
+
+def test_a_board_with_no_pes_sensor_says_what_to_do(cli):
+    with virtual_board() as virtual:
+        done = cli("zero", "--port", virtual.port)
+    assert (done.status, done.err.count("\n")) == (2, 1) and "'clearpes settings'" in done.err
+
+
+def test_paw_without_pes_is_stored_with_a_warning(bench):
+    assert "from 0 to 5" in bench.run("settings", "pes_channel=99999").err
+    done = bench.run("settings", "-y", "pes_sensor=none", "paw_sensor=adc")
+    assert done.status == 0 and "until pes_sensor" in done.err
+    assert "warning" not in bench.run("settings", "-y", "pes_sensor=honeywell-i2c", "paw_sensor=none").err
+
+
+@pytest.mark.parametrize("name", "board settings zero calibrate ports check flash firmware replay".split())
+def test_each_commands_help_has_an_example(cli, name):
+    assert f"  clearpes {name}" in cli(name, "--help").out.partition("Examples:")[2]

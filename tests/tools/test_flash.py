@@ -140,10 +140,6 @@ def small_firmware(monkeypatch):
     monkeypatch.setattr(install, "await_firmware", lambda _: None)
 
 
-def test_the_packaged_main_is_the_firmwares():
-    assert files.MAIN_TEXT.decode() == (Path(__file__).parents[2] / "firmware" / "main.py").read_text()
-
-
 @on_micropython
 def test_a_bare_board_and_then_a_running_one_are_flashed_and_boot(cli, monkeypatch, tmp_path):
     stage_firmware(tmp_path)  # 64-bit viper needs its loads mended
@@ -163,6 +159,25 @@ def test_a_bare_board_and_then_a_running_one_are_flashed_and_boot(cli, monkeypat
     found = stored()
     assert (found["main_before_clearpes.py"], found["notes.txt"]) == (b"blink = 1", b"mine")
     assert "main_before_clearpes.py" in first.err and not any("clearpes_new" in name for name in found)
+
+
+@on_micropython
+def test_ctrl_c_while_copying_leaves_the_old_firmware_running(cli, monkeypatch, small_firmware):
+    format_flash(OLD)
+    write, reset, resets = repl.Repl.write, repl.Repl.reset, []
+
+    def interrupted(own, path, data):
+        write(own, path, data)
+        own.was_running = True
+        # A command that only Ctrl-C ends. The unix port would take that from a controlling terminal alone.
+        own._transport.exec_raw_no_follow("while sys.stdin.buffer.read(1) != b'\\x03': pass")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(repl.Repl, "write", interrupted)
+    monkeypatch.setattr(repl.Repl, "reset", lambda own: resets.append(reset(own)))
+    with pico() as board:
+        assert cli("flash", "--port", board.port).status == 130
+    assert stored() == OLD and len(resets) == 1
 
 
 @on_micropython
@@ -313,7 +328,7 @@ import clearpes_firmware.protocol.messages
 open('settings.a', 'w').close()
 print([open(name, 'rb').read() for name in {names}])"""
     main, kernels, port = ast.literal_eval(run_micropython(tmp_path, "-c", MOUNT + use).stdout)
-    assert main == files.MAIN_TEXT and port.startswith(b"M\6") and kernels[2] == architecture << 2 | 3
+    assert b"pico.main()" in main and port.startswith(b"M\6") and kernels[2] == architecture << 2 | 3
     assert "settings.a" in stored() and "clearpes_firmware/viper.mpy" not in stored()
 
 

@@ -176,6 +176,7 @@ def test_an_unplugged_board_is_a_failure_in_junit_too(cli):
         ("--heart-rate 900", "heart"),
         ("--seed -1", "seed"),
         ("--channel Pes", "describe a file"),
+        ("--block 2", "describe a file"),
         ("in.csv --junit in.csv", "would be overwritten"),
         ("--junit out.csv", "same file"),
         ("--plot out.bmp", ".png"),
@@ -188,6 +189,14 @@ def test_bad_input_gets_one_line_and_writes_nothing(cli, port, tmp_path, argumen
     done = cli("replay", "-o", "out.csv", *arguments.format(port=port).split())
     assert cause in only_error(done, 2) and done.out == ""
     assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]
+
+
+def test_one_block_of_a_file_is_replayed(cli, port, tmp_path):
+    header = "Interval=\t0.01 s\nChannelTitle=\tPes\nUnitName=\tcmH2O\n"
+    blocks = [header + "".join(f"{i / 100:.2f}\t{level}\n" for i in range(200)) for level in (3, 8)]
+    (tmp_path / "in.txt").write_text("".join(blocks))
+    done = cli("replay", "in.txt", "--block", "2", "--port", port, "-o", "out.csv")
+    assert done.status == 0 and table()["pes_raw_cmh2o"] == pytest.approx(np.full(400, 8), abs=0.02)
 
 
 def test_in_real_time_no_sample_reaches_the_board_before_it_is_due(cli, port, monkeypatch):

@@ -123,11 +123,19 @@ class _Service:
 
     def _pace(self) -> None:
         if sampler := self._sampler:
+            _outrank_the_loop()
             sampler.begin()
             began_us = _now_us()
             while self._pacing:
                 time.sleep((sampler.tick_us - (_now_us() - began_us) % sampler.tick_us) / 1e6)
                 sampler.tick()
+
+
+def _outrank_the_loop() -> None:
+    """A real-time thread never interrupts its equal, so on one core sampling would wait for cleaning."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):  # outside the unit, no thread is real-time
+            os.sched_setparam(0, os.sched_param(os.sched_getparam(0).sched_priority + 1))
 
 
 def _notify(message: bytes) -> None:

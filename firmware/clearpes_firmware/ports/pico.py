@@ -35,7 +35,10 @@ class _Keeper:
     def __init__(self, clock: Clock, sampler: "Sampler | None") -> None:
         self._clock = clock
         self._sampler = sampler
-        self._led = machine.Pin("LED", machine.Pin.OUT)
+        try:
+            self._light = machine.Pin("LED", machine.Pin.OUT).value
+        except ValueError:  # another maker's board may have none
+            self._light = bool
         self._watchdog: Any = None
         self._slot = self._head = self._tail = self._lit = 0
 
@@ -45,7 +48,7 @@ class _Keeper:
     def disarm(self) -> None:
         """MicroPython has no call for this: clear ENABLE in WATCHDOG_CTRL, through its atomic alias."""
         machine.mem32[(0x400D8000 if _is_rp2350() else 0x40058000) + 0x3000] = 1 << 30
-        self._led.value(0)
+        self._light(0)
 
     def feed(self) -> bool:
         slot = self._clock.now_ms() >> _SLOT_SHIFT
@@ -61,7 +64,7 @@ class _Keeper:
         lit = pattern >> (slot & 15) & 1
         if lit != self._lit:  # a Pico W's is on its radio chip, and slow to reach
             self._lit = lit
-            self._led.value(lit)
+            self._light(lit)
         return True
 
 
@@ -98,8 +101,8 @@ def main() -> None:
     on_uart = settings.LINE_NAMES[values[settings.LINE]] == "uart"
     if on_uart:
         micropython.kbd_intr(_CTRL_C)  # USB is free to be a console
-    clock, timer = Clock(), machine.Timer()
-    sampler = choose_sensors(values, PicoBuses(), ticks_us)
+    clock, timer, buses = Clock(), machine.Timer(), PicoBuses()
+    sampler = choose_sensors(values, buses, ticks_us, buses.free_i2c)
     keeper = _Keeper(clock, sampler)
     name, line = "pico2" if _is_rp2350() else "pico", UartLine() if on_uart else UsbLine()
     app = App(Port(name, clock, sampler, line, store, keeper, DRIVERS, _spectrum(), True))
@@ -113,6 +116,8 @@ def main() -> None:
         pass
     finally:
         timer.deinit()
+        if isinstance(line, UartLine):
+            line.close()
     keeper.disarm()
     if rewired:
         machine.soft_reset()  # unlike a full reset, it leaves the USB port open

@@ -21,6 +21,7 @@ _FIRST_ADC = 26
 
 _I2C_HZ = 400000
 _I2C_TIMEOUT_US = 1000  # the default of 50 ms would be spent in the timer's interrupt
+_CLOCKS_PER_BYTE = 9
 _SPI_HZ = 750000  # Honeywell's limit is 800 kHz
 _CHUNK_BYTES = 256
 
@@ -89,6 +90,10 @@ class UartLine:
     def write(self, buffer: bytearray, start: int, count: int) -> int:
         return (self._uart.txdone() and self._uart.write(buffer, start, min(count, _CHUNK_BYTES))) or 0
 
+    def close(self) -> None:
+        """MicroPython 1.23's soft reset leaves the UART's interrupt filling a buffer that it has freed."""
+        self._uart.deinit()
+
 
 class _SpiDevice:
     def __init__(self, spi: "Any", select_pin: "Any") -> None:
@@ -104,9 +109,26 @@ class _SpiDevice:
 class PicoBuses:
     """MicroPython keeps one object for each bus, so asking twice does no harm."""
 
+    def __init__(self) -> None:
+        self._sda, self._scl = machine.Pin(_SDA), machine.Pin(_SCL)
+
     def i2c(self) -> "Any":
-        sda, scl = machine.Pin(_SDA), machine.Pin(_SCL)
-        return machine.I2C(0, sda=sda, scl=scl, freq=_I2C_HZ, timeout=_I2C_TIMEOUT_US)
+        return machine.I2C(0, sda=self._sda, scl=self._scl, freq=_I2C_HZ, timeout=_I2C_TIMEOUT_US)
+
+    def free_i2c(self) -> None:
+        """After a glitch or a reset in mid-byte a chip holds SDA low, and the controller would wait for ever.
+
+        Clocking out the rest of the byte frees it. Safe in a hard interrupt.
+        """
+        sda, scl = self._sda, self._scl
+        if sda.value():
+            return
+        scl.init(machine.Pin.OPEN_DRAIN, machine.Pin.PULL_UP)
+        for _ in range(_CLOCKS_PER_BYTE):
+            if not sda.value():
+                scl.value(0)
+                scl.value(1)
+        self.i2c()
 
     def spi(self, select: int) -> "Any":
         selects = [machine.Pin(pin, machine.Pin.OUT, value=1) for pin in _SELECTS]

@@ -13,11 +13,13 @@ if sys.implementation.name != "micropython":
     from clearpes_firmware.viper import ptr32
 
 
-def choose_sensors(values: "ptr32", buses: "Buses", now_us: "Callable[[], int]") -> "Sampler | None":
+def choose_sensors(
+    values: "ptr32", buses: "Buses", now_us: "Callable[[], int]", free_bus: "Callable[[], None] | None" = None
+) -> "Sampler | None":
     """None if Pes has no sensor."""
     if not values[settings.PES_KEYS + settings.SENSOR]:
         return None
-    sampler = Sampler(now_us)
+    sampler = Sampler(now_us, free_bus)
     chips: dict[int, Any] = {}
     for place, name in enumerate(settings.INPUT_NAMES):
         at = settings.PES_KEYS + place * settings.KEYS_PER_INPUT

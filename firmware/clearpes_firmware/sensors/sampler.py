@@ -63,8 +63,9 @@ def _take(ring: ptr32, samples: ptr32, count: int, number: int, column: int, low
 class _Device:
     """A driver whose bus errors become NO_CODE."""
 
-    def __init__(self, driver: "Any") -> None:
+    def __init__(self, driver: "Any", free_bus: "Callable[[], None] | None") -> None:
         self.driver = driver
+        self._free_bus = free_bus
         self.column = self.low = self.high = 0
         self.failures = 0
 
@@ -77,21 +78,24 @@ class _Device:
             code: int = self.driver.read()
         except OSError:
             self.failures += 1
+            if self._free_bus:
+                self._free_bus()
             return NO_CODE
         self.failures = 0
         return code
 
 
 class Sampler:
-    """The port calls `begin`, and from then on `tick` every `tick_us`."""
+    """The port calls `begin`, and from then on `tick` every `tick_us`. `free_bus` follows a bus error."""
 
-    def __init__(self, now_us: "Callable[[], int]") -> None:
+    def __init__(self, now_us: "Callable[[], int]", free_bus: "Callable[[], None] | None" = None) -> None:
         self.names: dict[str, str] = {}
         self.tick_us = PERIOD_US
         self.head = 0  # the number of the next period. Only `tick` writes it.
         self.tail = 0  # the number of the next to be read
         self.missing = 0  # samples of wired inputs in the latest block
         self._now_us = now_us
+        self._free_bus = free_bus
         self._due_us = 0
         self._inputs: list[_Device] = []
         self._chips: list[_Device] = []
@@ -100,14 +104,14 @@ class Sampler:
         fill(self._ring, _ROWS * _ROW_WORDS, NO_CODE)
 
     def add_input(self, place: int, driver: "Driver", low: int, high: int) -> None:
-        device = _Device(driver)
+        device = _Device(driver, self._free_bus)
         device.column, device.low, device.high = place + 1, low, high
         self._inputs.append(device)
         self._unwired.remove(place)
 
     def add_chip(self, chip: "Any", shared: bool) -> None:
         """A converter that works between ticks. Shared by inputs, it needs two ticks in a period."""
-        self._chips.append(_Device(chip))
+        self._chips.append(_Device(chip, self._free_bus))
         if shared:
             self.tick_us = PERIOD_US // 2
 

@@ -12,6 +12,7 @@ from clearpes_firmware.protocol import messages
 # By USB vendor and product: MicroPython on a Pico, and Linux's serial gadget.
 _LIKELY = {(0x2E8A, 0x0005), (0x0525, 0xA4A7)}
 _PATIENCE_S = 1.0
+_NOT_ASKED = "not asked. Name it to ask."
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def find_ports(named: Sequence[str] = ()) -> list[Found]:
         port = ports.get(name)
         device = port.description if port and port.description != "n/a" else ""
         if not named and port and (port.vid, port.pid) not in _LIKELY:
-            found.append(Found(name, device, None, "not asked. Name it to ask."))
+            found.append(Found(name, device, None, _NOT_ASKED))
             continue
         try:
             with Board(name, _PATIENCE_S) as board:
@@ -47,7 +48,10 @@ def find_ports(named: Sequence[str] = ()) -> list[Found]:
 
 def only_board() -> str:
     """The port of the one board that is plugged in."""
-    ports = [found.port for found in find_ports() if found.description]
+    asked = [found for found in find_ports() if found.why_not != _NOT_ASKED]
+    ports = [found.port for found in asked if found.description]
+    if asked and not ports:  # such as no permission, or the monitor has it open
+        raise InputError(asked[0].why_not)
     if not ports:
         raise InputError("no board was found. Plug one in, or give --port; 'clearpes ports' lists them.")
     if len(ports) > 1:

@@ -117,6 +117,8 @@ def _number(board: Board, name: str, value: Value) -> int:
         number = math.nan
     if scale == 1 and not number.is_integer():
         raise InputError(f"{name} must be a whole number, not '{value}'.")
+    if _part(name) == "channel" and abs(number) < 2**29:
+        return int(number)  # its range is its sensor's, which is judged later
     if not least - 0.5 < number < most + 0.5:
         raise InputError(
             f"{name} must be a number from {least / scale:g} to {most / scale:g}, not '{value}'."

@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-import clearpes_firmware
 from clearpes.errors import DeviceError, InputError
 from clearpes.link import Board
 from clearpes_firmware.settings import SENSOR_NAMES
@@ -40,9 +39,6 @@ except Exception as error:
     sys.exit(1)
 sys.exit(machine.WATCHDOG_RESET if machine.watchdog_is_armed() else machine.AT_REPL)
 """
-# Only a checkout has firmware/main.py.
-_MAIN = Path(clearpes_firmware.__file__).parents[1] / "main.py"
-_BARE_MAIN = "from clearpes_firmware.ports import pico\npico.main()\n"
 
 
 def to_levels(values: ArrayLike, low: float = -70.31, high: float = 70.31) -> "np.ndarray":
@@ -155,7 +151,7 @@ def _flash(folder: Path) -> None:
     stage_firmware(folder)
     fold_constants(folder)
     share_local_names(folder)
-    (folder / "main.py").write_bytes(_MAIN.read_bytes() if _MAIN.exists() else _BARE_MAIN.encode())
+    (folder / "clearpes_firmware" / "main.py").rename(folder / "main.py")
     stand_ins = folder / "clearpes_sim" / "pico"
     stand_ins.mkdir(parents=True)
     for name in "machine.py", "devices.py":

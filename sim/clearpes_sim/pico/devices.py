@@ -15,8 +15,9 @@ UNPLUGGED = 1  # no acknowledge, nothing on MISO, or an analog input pulled to g
 FROZEN = 2  # a digital chip converts no more
 BROWNED_OUT = 3  # the ADS1115 is held in reset, and a Honeywell reports a fault
 TIMER_STALLED = 4  # interrupts are off
+JAMMED = 5  # an I2C chip loses count of the clock, and from then on holds SDA low
 
-_EIO = 5
+_EIO, _ETIMEDOUT = 5, 110
 
 
 class World:
@@ -25,6 +26,7 @@ class World:
     def __init__(self, wiring: "list[tuple[str, int]]") -> None:
         self.now_us = 0
         self.row = array("h", (0, 0, 0, SOUND))
+        self.clocks_owed = 0  # before SDA is let go
         self.adc_inputs: dict[int, int] = {}
         self._i2c: dict[int, Any] = {}
         self._spi: dict[int, Any] = {}
@@ -46,6 +48,10 @@ class World:
         return 0 if place is None else self.row[place]
 
     def on_i2c(self, address: int) -> "Any":
+        if self.row[3] == JAMMED:
+            self.clocks_owed = 9
+        if self.clocks_owed:
+            raise OSError(_ETIMEDOUT)
         if self.row[3] == UNPLUGGED or address not in self._i2c:
             raise OSError(_EIO)
         return self._i2c[address]

@@ -19,6 +19,7 @@ _PERIOD_US = 5000
 _TICKS_MASK = 0x3FFFFFFF
 _WATCHDOG_CLEAR = 0x40058000 + 0x3000
 _SELECTS = (17, 20)
+_SDA, _SCL = 4, 5
 
 
 class _Chip:
@@ -29,6 +30,7 @@ class _Chip:
         self.pins: dict[int | str, int] = {}
         self.pulled_up: set[int | str] = set()
         self.timer: Any = None
+        self.scl_is_gpio = self.uart_is_on = False
         self.watchdog_us = self.fed_us = 0
         self.noise = 1
         self.time: Any = time
@@ -82,6 +84,7 @@ def sleep_ms(duration_ms: int) -> None:
 
 
 def soft_reset() -> None:
+    _require(not _chip.uart_is_on, "the UART's interrupt would write to a freed buffer")
     sys.exit(SOFT_RESET)
 
 
@@ -100,7 +103,7 @@ mem32 = _Memory()
 
 
 class Pin:
-    IN, OUT, PULL_UP = 0, 1, 1
+    IN, OUT, OPEN_DRAIN, PULL_UP = 0, 1, 2, 1
 
     def __init__(self, name: "int | str", mode: int = -1, pull: int = -1, value: int = 0) -> None:
         self.name = name
@@ -109,7 +112,17 @@ class Pin:
         if mode == Pin.OUT:
             _chip.pins[name] = value
 
+    def init(self, mode: int, pull: int) -> None:
+        _require(self.name == _SCL and mode == Pin.OPEN_DRAIN, "this would fight the bus")
+        _chip.scl_is_gpio = True
+
     def value(self, level: "int | None" = None) -> int:
+        if self.name == _SDA:
+            return int(not _chip.world.clocks_owed)
+        if self.name == _SCL:
+            if level == 0 and _chip.scl_is_gpio and _chip.world.clocks_owed:
+                _chip.world.clocks_owed -= 1
+            return 1
         if level is not None:
             _chip.pins[self.name] = level
         return _chip.pins.get(self.name, int(self.name in _chip.pulled_up))
@@ -149,11 +162,9 @@ class ADC:
         return code << 4 | code >> 8
 
 
-class I2C:
-    def __init__(self, bus: int, *, sda: Pin, scl: Pin, freq: int, timeout: int) -> None:
-        _require((bus, sda.name, scl.name) == (0, 4, 5) and freq <= 400000, "no I2C devices there")
-
+class _I2c:
     def readfrom_into(self, address: int, answer: bytearray) -> None:
+        _require(not _chip.scl_is_gpio, "the controller doesn't have SCL")
         _chip.world.on_i2c(address).read(answer)
 
     def readfrom_mem_into(self, address: int, register: int, answer: bytearray) -> None:
@@ -162,6 +173,16 @@ class I2C:
 
     def writeto(self, address: int, request: bytes) -> None:
         _chip.world.on_i2c(address).write(request)
+
+
+_i2c = _I2c()
+
+
+def I2C(bus: int, *, sda: Pin, scl: Pin, freq: int, timeout: int) -> _I2c:  # noqa: N802
+    """As on a Pico, the bus has one object, so setting it up again allocates nothing."""
+    _require(bus == 0 and sda.name == _SDA and scl.name == _SCL and freq <= 400000, "no I2C devices there")
+    _chip.scl_is_gpio = False
+    return _i2c
 
 
 class SPI:
@@ -187,6 +208,10 @@ class UART:
         self._poller: Any = select.poll()
         self._poller.register(self._input, select.POLLIN)
         self.any()
+        _chip.uart_is_on = True
+
+    def deinit(self) -> None:
+        _chip.uart_is_on = False
 
     def any(self) -> int:
         for _ in self._poller.ipoll(0):

@@ -12,20 +12,6 @@ from clearpes.errors import DeviceError, InputError
 
 PACKAGE = clearpes_firmware.__name__
 MAIN = "main.py"
-# A wheel holds only packages, so this repeats firmware/main.py. A test keeps the two the same.
-MAIN_TEXT = b'''\
-"""What a Pico runs at power-up."""
-
-import micropython
-
-micropython.kbd_intr(-1)  # a host may already be sending frames, in which Ctrl-C is data
-try:
-    from clearpes_firmware.ports import pico
-
-    pico.main()
-finally:
-    micropython.kbd_intr(3)
-'''
 
 _NOT_FOR_A_PICO = (
     "viper.py",
@@ -76,11 +62,11 @@ def build(target: Target, mpy_cross: Path | None = None) -> dict[str, bytes]:
         output = Path(folder, "module.mpy")
         for source in sorted(package.rglob("*.py")):
             name = source.relative_to(package).as_posix()
-            if name not in _NOT_FOR_A_PICO:
+            if name != MAIN and name not in _NOT_FOR_A_PICO:
                 # -s keeps this computer's folders out of the board's tracebacks and its heap.
                 _run(compiler, f"-march={target.architecture}", "-s", name, "-o", str(output), str(source))
                 files[f"{PACKAGE}/{name.removesuffix('.py')}.mpy"] = output.read_bytes()
-    return {**files, MAIN: MAIN_TEXT}
+    return {**files, MAIN: (package / MAIN).read_bytes()}
 
 
 def _installed_compiler() -> str:

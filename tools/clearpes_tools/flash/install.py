@@ -104,8 +104,11 @@ def flash(port: str, mpy_cross: Path | None, progress: Callable[[int, int], None
             _stage(repl, files, progress)
             _keep_foreign_main(repl)
             repl.run(_SWITCH)
-        except (DeviceError, InputError):
+        except (DeviceError, InputError, KeyboardInterrupt) as error:
             with contextlib.suppress(DeviceError):
+                if isinstance(error, KeyboardInterrupt):
+                    repl.interrupt()
+                    repl.run(_HELPERS)
                 repl.run(f"erase('{_STAGE}')")
                 if repl.was_running:  # leave it at work, as it was found
                     repl.reset()

@@ -57,6 +57,11 @@ class Repl:
         with self._explained():
             return bytes(self._transport.fs_hashfile(path, "sha256"))
 
+    def interrupt(self) -> None:
+        """Back to the prompt, from the middle of a command."""
+        with self._explained():
+            self._transport.enter_raw_repl(soft_reset=False, timeout_overall=_PROMPT_S)
+
     def reset(self) -> None:
         with self._explained():
             # The pause lets the board acknowledge before its port vanishes.

@@ -33,6 +33,11 @@ def command(pico: str | None, hold: float | None) -> None:
 
     It is the real firmware, on MicroPython where that is installed, with a simulated patient on its
     sensors. Ctrl-C stops it.
+
+    \b
+    Examples:
+      clearpes board
+      clearpes board --pico honeywell-i2c --hold 1.5
     """
     if hold is not None and np.isnan(hold):
         raise click.BadParameter("nan is not a pressure.", param_hint="--hold")

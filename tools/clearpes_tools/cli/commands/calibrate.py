@@ -18,6 +18,11 @@ def command(name: str, first: float, second: float, port: str | None, yes: bool)
 
     The sensor is Pes's unless paw is named. It waits for Enter before each of the two pressures, and
     refuses a signal that is moving or failing.
+
+    \b
+    Examples:
+      clearpes calibrate
+      clearpes calibrate paw --second 30
     """
     check_pressures(first, second)
     with boards.open_board(port) as board:

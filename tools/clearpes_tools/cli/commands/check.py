@@ -19,6 +19,11 @@ def command(port: str | None, as_json: bool) -> None:
     """Check a board: self-test, timing, heap, sensors and spectrum.
 
     It changes no setting, and exits with 1 if the board isn't fit for use.
+
+    \b
+    Examples:
+      clearpes check
+      clearpes check --port COM3 --json
     """
     with boards.open_board(port) as board:
         click.echo("Running the self-test, then listening to the sensors for 20 s.", err=True)

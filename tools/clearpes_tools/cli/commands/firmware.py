@@ -8,6 +8,7 @@ import click
 
 from clearpes.errors import ClearpesWarning, InputError
 from clearpes.output import atomic_write, check_output
+from clearpes_tools.cli.cleaning import make_folder
 from clearpes_tools.flash.files import build
 from clearpes_tools.flash.image import PICOS, make_uf2, read_micropython
 
@@ -56,12 +57,7 @@ def command(board: str | None, micropython: Path | None, output: Path, mpy_cross
         for pico in picos
     }
     if not one_file:
-        try:
-            output.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"cannot make the folder {output}: {error.strerror}; choose another output"
-            ) from error
+        make_folder(output)
     for path in images:
         check_output(path, [micropython] if micropython else [])
     for path, data in images.items():

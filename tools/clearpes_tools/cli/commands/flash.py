@@ -20,6 +20,11 @@ def command(port: str | None, mpy_cross: Path | None) -> None:
 
     The calibration and settings are kept. If it is cut off, the board still has a whole firmware,
     old or new: run it again. For a blank Pico, see 'clearpes firmware'.
+
+    \b
+    Examples:
+      clearpes flash
+      clearpes flash --port COM3
     """
     from clearpes_tools.flash.install import await_firmware, find_pico, flash
 

@@ -17,6 +17,11 @@ def command(ports: tuple[str, ...], as_json: bool) -> None:
 
     Only Picos and Raspberry Pi USB gadgets are spoken to. To ask any other port, such as a UART
     adapter or a virtual board, name it. Exits with 1 if no board answers.
+
+    \b
+    Examples:
+      clearpes ports
+      clearpes ports /dev/ttyUSB0 --json
     """
     found = find_ports(ports)
     if as_json:

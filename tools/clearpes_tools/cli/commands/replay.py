@@ -16,7 +16,7 @@ from clearpes.output import check_output, write_cleaned
 from clearpes_sim.board import virtual_board
 from clearpes_sim.faults import Fault, faulty_board, faulty_cable
 from clearpes_sim.replay import Replay, Stimulus, from_recording, from_simulator, replay
-from clearpes_tools.cli.options import reading_options
+from clearpes_tools.cli.options import block_option, reading_options
 from clearpes_tools.replay.junit import write_junit
 from clearpes_tools.replay.progress import progress_bar
 from clearpes_tools.replay.summary import as_text, failures, summarise
@@ -36,6 +36,7 @@ _ANSWERS = "the board answers to the end"
 @click.option("--duration", type=float, metavar="SECONDS", help="Stop here.  [default: all; simulated 90]")
 @click.option("--method", metavar="NAME", help="For this run only.  [default: the board's setting]")
 @reading_options
+@block_option
 @click.option(
     "--heart-size",
     type=float,
@@ -104,12 +105,12 @@ def _check_outputs(file: Path | None, paths: list[Path], plot: Path | None) -> N
 
 
 def _load(file: Path | None, options: dict[str, Any]) -> Stimulus:
-    reading = {name: options[name] for name in ("fs", "channel", "unit")}
+    reading = {name: options[name] for name in ("fs", "channel", "unit", "block")}
     shaping = options["duration"], options["heart_size"], options["heart_rate"], options["seed"]
     if file:
         return from_recording(clearpes.read(file, **reading), *shaping)
     if any(value is not None for value in reading.values()):
-        raise InputError("--fs, --channel and --unit describe a file; give one, or leave them out")
+        raise InputError("--fs, --channel, --unit and --block describe a file; give one, or leave them out")
     return from_simulator(*shaping)
 
 

@@ -1,12 +1,13 @@
 """`clearpes settings`: show or change what a board has stored."""
 
 import json
+import warnings
 
 import click
 
 from clearpes.commissioning import change_settings, leave_to_repl, read_settings
 from clearpes.commissioning.settings import Value
-from clearpes.errors import InputError
+from clearpes.errors import ClearpesWarning, InputError
 from clearpes_tools.cli import boards
 
 
@@ -46,5 +47,7 @@ def command(changes: tuple[str, ...], port: str | None, yes: bool, as_json: bool
             click.echo(f"The board has moved to its {line} line.", err=True)
             return 0
         values = read_settings(board)
+    if values["pes_sensor"] == "none" and {values["paw_sensor"], values["flow_sensor"]} != {"none"}:
+        warnings.warn("nothing is sampled until pes_sensor is set too", ClearpesWarning, stacklevel=1)
     click.echo(json.dumps(values, indent=2) if as_json else "\n".join(f"{k}={v}" for k, v in values.items()))
     return 0

@@ -1,4 +1,4 @@
-"""What a Pico runs at power-up."""
+"""What a Pico runs at power-up. Flashing copies it to the root of the board's file system."""
 
 import micropython
 
