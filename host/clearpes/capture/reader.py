@@ -17,16 +17,13 @@ from numpy.typing import NDArray
 from clearpes.capture import chunks
 from clearpes.commissioning import Calibration
 from clearpes.errors import DeviceError, InputError
-from clearpes.flags import Flag
 from clearpes.formats.source import Source, printable
 from clearpes.link import Description, Method
 from clearpes.link.replies import parse_description
+from clearpes.link.signals import align, delay_of, lost_rows
 from clearpes.recording import Mark
 from clearpes.result import Cleaned, Signal
-from clearpes_firmware.dsp.signals import MISSING
 from clearpes_firmware.protocol.fields import ROW_FIELDS
-
-RAW, PAW, FLOW, LIVE, LIVE_FLAGS, PES, HEART_RATE, FLAGS = range(ROW_FIELDS)
 
 _MOST_SAMPLES = 30_000_000  # 41 hours at 200 Hz, and 2 GB as signals
 _MOST_FALSE_STARTS = 10_000  # each may cost a checksum of 64 KiB
@@ -174,27 +171,13 @@ def _read(source: Source, data: mmap.mmap, start_s: float, duration_s: float | N
             f"it spans {count / fs / 3600:.1f} hours, and the limit is {int(_MOST_SAMPLES / fs / 3600)} at "
             "once; take parts of it with 'clearpes export --start SECONDS --duration SECONDS'"
         )
-    rows, received = _place(source, data, first, count + max(delays))
+    rows, received = _place(source, data, first, count + delay_of(method))
     if outline.damaged_bytes:
         source.announce(f"left out {outline.damaged_bytes} damaged bytes; any samples in them are a gap")
     if not outline.finished:
         source.announce(f"it was never closed, and is sound up to {outline.samples / fs:.1f} s")
 
-    def signal(column: int, per_unit: int, delay: int = 0) -> Signal:
-        counts = rows[delay : delay + count, column]
-        values = counts / per_unit
-        values[counts == MISSING] = np.nan
-        return values
-
-    def wired(column: int, per_unit: int) -> Signal | None:
-        return signal(column, per_unit) if (rows[:, column] != MISSING).any() else None
-
-    raw, late = signal(RAW, board.counts_per_cmh2o), method.pes_delay_samples
-    pes = signal(PES, board.counts_per_cmh2o, late)
-    live = signal(LIVE, board.counts_per_cmh2o, method.live_delay_samples)
-    heart_rate = signal(HEART_RATE, board.counts_per_bpm, late)
-    heart_rate[heart_rate == 0] = np.nan
-    flags = rows[late : late + count, FLAGS].astype(np.uint8)
+    signals = align(rows, board, method)
     runs = [Run((run["index"] - first) / fs, _calibration(run)) for run in outline.runs]
     marks = [Mark((index - first) / fs, text) for index, text in outline.marks] + _restarts(runs)
     end_s = math.inf if stop == outline.samples else count / fs
@@ -203,10 +186,10 @@ def _read(source: Source, data: mmap.mmap, start_s: float, duration_s: float | N
         board,
         method,
         rows[:count],
-        raw,
-        wired(PAW, board.counts_per_cmh2o),
-        wired(FLOW, board.counts_per_l_s),
-        Cleaned(fs, pes, live, raw - pes, heart_rate, flags),
+        signals.raw,
+        None if np.isnan(signals.paw).all() else signals.paw,
+        None if np.isnan(signals.flow).all() else signals.flow,
+        signals.cleaned,
         tuple((begin / fs, (end - begin) / fs) for begin, end in stretches(~received[:count])),
         tuple(runs),
         tuple(sorted((mark for mark in marks if 0 <= mark.time_s < end_s), key=lambda mark: mark.time_s)),
@@ -228,13 +211,6 @@ def stretches(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
     """Where each stretch of true values starts and stops."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
-
-
-def lost_rows(count: int) -> NDArray[np.int16]:
-    rows = np.full((count, ROW_FIELDS), MISSING, np.int16)
-    rows[:, [LIVE_FLAGS, FLAGS]] = Flag.GAP.value
-    rows[:, HEART_RATE] = 0
-    return rows
 
 
 def _place(

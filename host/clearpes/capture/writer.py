@@ -1,6 +1,7 @@
 """Appends a stream to a new capture as it comes, and keeps none of it in memory."""
 
 import contextlib
+import errno
 import json
 import os
 import threading
@@ -177,4 +178,5 @@ class CaptureWriter:
         try:
             os.fsync(self._file.fileno())
         except OSError as error:
-            self._failure = error
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network drives can only be written
+                self._failure = error

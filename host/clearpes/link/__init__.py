@@ -2,6 +2,7 @@
 
 from clearpes.link.board import Board
 from clearpes.link.replies import Block, Description, Method, Status
+from clearpes.link.signals import Signals
 from clearpes.link.stream import Stream
 
-__all__ = ["Block", "Board", "Description", "Method", "Status", "Stream"]
+__all__ = ["Block", "Board", "Description", "Method", "Signals", "Status", "Stream"]

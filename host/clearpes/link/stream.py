@@ -15,6 +15,7 @@ from clearpes.errors import DeviceError
 from clearpes.link.board import Board, SilenceError
 from clearpes.link.replies import Block, Description
 from clearpes.link.runs import Runs, now_s
+from clearpes.link.signals import Signals, align_blocks
 from clearpes_firmware.protocol.fields import ROW_FIELDS
 from clearpes_firmware.protocol.messages import FROM_SENSORS
 
@@ -82,6 +83,10 @@ class Stream:
                 return
             else:
                 yield Block(self.next_index, 0, np.empty((0, ROW_FIELDS), np.int32), self._run_start)
+
+    def signals(self) -> Iterator[Signals]:
+        """In place of the blocks: the samples in their units, each as soon as its cleaned value is known."""
+        return align_blocks(self, self.description, self.method)
 
     @property
     def description(self) -> Description:

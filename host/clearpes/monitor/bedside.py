@@ -2,23 +2,28 @@
 
 import secrets
 import threading
+import warnings
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
 from clearpes.capture import CaptureWriter
 from clearpes.capture.writer import mark_text, unused_name
 from clearpes.commissioning import read_calibration, zero
-from clearpes.errors import ClearpesError, DeviceError, InputError
+from clearpes.errors import ClearpesError, ClearpesWarning, DeviceError, InputError
 from clearpes.link import Block, Board, Stream
 from clearpes.link.runs import now_s
+from clearpes.link.signals import align
+from clearpes.monitor.breaths import Figures, measure
 from clearpes.monitor.history import History
 from clearpes.recording import Mark
 from clearpes_firmware.settings import INPUT_NAMES
 
 _LOST_S = 0.8
+_MEASURE_S = 1
+_STALE_FIGURES_S = 3
 _SHOWN_MARKS = 50
 _SHOWN_MARKS_S = 60
 _OLDEST_MARK_S = 3600  # a mark belongs where its button was pressed, and its text may come much later
@@ -40,8 +45,12 @@ class Subject:
 class Bedside:
     """`run` has a thread to itself. The other methods may be called from any."""
 
-    def __init__(self, stream: Stream, subject: Subject, folder: Path) -> None:
+    def __init__(
+        self, stream: Stream, subject: Subject, folder: Path, ecw_cmh2o_l: float | None = None
+    ) -> None:
         self._stream, self._subject, self._folder = stream, subject, folder
+        self._ecw_cmh2o_l = ecw_cmh2o_l
+        self._figures = (0, Figures(""))  # with the index that they had reached
         self._rate_hz = stream.description.rate_hz
         self._inputs = [
             name for name in INPUT_NAMES if name in (subject.inputs or stream.description.sensors)
@@ -57,8 +66,13 @@ class Bedside:
         self._showing = threading.Lock()  # guards the history and the marks, and is never held for a disk
         self._writing = threading.RLock()
 
-    def run(self, stop: threading.Event) -> None:
-        """Until `stop` is set, or the stream fails. Either way a recording is finished."""
+    def run(self, stop: threading.Event) -> str | None:
+        """Until `stop` is set, or the stream fails. Either way a recording is finished.
+
+        Returns word of that recording. Raises ClearpesError if one failed, and nobody has dismissed that.
+        """
+        ended = threading.Event()
+        threading.Thread(target=self._keep_measuring, args=[ended], name="breaths", daemon=True).start()
         try:
             for block in self._stream:
                 with self._writing:
@@ -66,8 +80,11 @@ class Bedside:
                 if stop.is_set():
                     self._stream.close()
         finally:
-            if self._writer:
-                self._writer.close()
+            ended.set()
+            saved = self.stop_recording() if self._writer else None
+        if self._recording_error:
+            raise ClearpesError(self._recording_error)
+        return saved
 
     def state(self, since: int) -> dict[str, Any]:
         board, method, writer = self._stream.description, self._stream.method, self._writer
@@ -76,6 +93,9 @@ class Bedside:
             words, level, heart_rate = self._history.quality()
             now, silent_s, marks = self._now_index(), now_s() - self._heard_s, list(self._marks)
         link = "zeroing" if self._zeroing.locked() else "lost" if silent_s > _LOST_S else "live"
+        reached, figures = self._figures
+        if link != "live" or level == "bad" or now - reached > _STALE_FIGURES_S * self._rate_hz:
+            figures = Figures("")
         return {
             "session": self._session,
             "kind": self._subject.kind,
@@ -94,6 +114,8 @@ class Bedside:
             "quality": words,
             "level": level,
             "heart_rate_bpm": heart_rate / board.counts_per_bpm if heart_rate and link == "live" else None,
+            "breaths": asdict(figures),
+            "ecw_cmh2o_l": self._ecw_cmh2o_l,
             "marks": marks + self._file_marks(now),
             "recording": writer
             and {
@@ -156,13 +178,13 @@ class Bedside:
         if not self._zeroing.acquire(blocking=False):
             raise InputError("a zero is already being measured. Wait for it.")
 
-        def measure(board: Board) -> str:
+        def apply(board: Board) -> str:
             zero(board, inputs)
             stored = read_calibration(board)
             return ", ".join(f"{name} {stored[name].zero:g} {stored[name].unit}" for name in inputs)
 
         try:
-            return f"Zeroed. The offsets are now: {self._stream.interrupt(measure)}."
+            return f"Zeroed. The offsets are now: {self._stream.interrupt(apply)}."
         finally:
             self._await_signal()
             self._zeroing.release()
@@ -183,6 +205,17 @@ class Bedside:
                 self._history.add(block)
                 self._heard_s = now_s()
             self._signal.set()
+
+    def _keep_measuring(self, ended: threading.Event) -> None:
+        """On a thread of its own. It sees only the latest run, since a new one may have a new zero."""
+        while not ended.wait(_MEASURE_S):
+            with self._showing:
+                first, rows = self._history.since(self._history.run_start)
+            signals = align(rows, self._stream.description, self._stream.method)
+            try:
+                self._figures = first + len(rows), measure(signals, self._ecw_cmh2o_l)
+            except Exception as error:  # the figures go blank, and the next second may do better
+                warnings.warn(f"the breaths couldn't be measured: {error}", ClearpesWarning, stacklevel=1)
 
     def _now_index(self) -> int:
         return self._history.next_index + int((now_s() - self._heard_s) * self._rate_hz)

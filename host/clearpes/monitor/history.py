@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from clearpes.capture.reader import FLAGS, HEART_RATE, LIVE_FLAGS, RAW, lost_rows
 from clearpes.flags import Flag, describe_flags
 from clearpes.link import Block
+from clearpes.link.signals import FLAGS, HEART_RATE, LIVE_FLAGS, RAW, lost_rows
 from clearpes_firmware.dsp.signals import MISSING
 
 _KEPT_S = 60
@@ -17,6 +17,7 @@ _NO_RATE = _NO_SIGNAL | Flag.NO_HEART | Flag.SPASM
 class History:
     def __init__(self, rate_hz: int) -> None:
         self.next_index = 0
+        self.run_start = 0
         self._rate_hz = rate_hz
         self._ring = lost_rows(_KEPT_S * rate_hz)
 
@@ -24,7 +25,7 @@ class History:
         size = len(self._ring)
         if lost := min(block.index - self.next_index, size):
             self._ring[np.arange(block.index - lost, block.index) % size] = lost_rows(lost)
-        self.next_index = block.index + len(block.rows)
+        self.next_index, self.run_start = block.index + len(block.rows), block.run_start
         self._ring[np.arange(block.index, self.next_index) % size] = block.rows
 
     def since(self, index: int) -> tuple[int, NDArray[np.int16]]:

@@ -5,14 +5,13 @@ import multiprocessing
 import os
 import signal
 import time
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from clearpes_sim.corpus import DURATION_S, Case
+from clearpes_sim.corpus import DURATION_S, Case, small_cases
 from clearpes_tools.bench.entrants import ENTRANTS, import_libraries
 from clearpes_tools.bench.errors import Errors, measure
 
@@ -28,19 +27,16 @@ class Score(NamedTuple):
     cpu_s: float
 
 
-def score_cases(
-    cases: Sequence[Case], methods: Sequence[str], jobs: int
-) -> Generator[list[Score], None, None]:
-    """Each case's scores, in order, as they are ready."""
-    score = partial(_score_case, methods)
+def score_cases(plan: Mapping[Case, Sequence[str]], jobs: int) -> Generator[list[Score], None, None]:
+    """The scores of each case's methods, in order, as they are ready."""
     if jobs == 1:
-        yield from map(score, cases)
+        yield from map(_score_case, plan, plan.values())
         return
     # Spawned on every system: a fork would copy the progress bar's thread in mid-step.
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _ignore_interrupts)
     try:
         with _one_thread_each():
-            results = pool.map(score, cases)
+            results = pool.map(_score_case, plan, plan.values())
         yield from results
     finally:
         pool.shutdown(cancel_futures=True)
@@ -62,7 +58,7 @@ def _one_thread_each() -> Iterator[None]:
             del os.environ[name]
 
 
-def _score_case(methods: Sequence[str], case: Case) -> list[Score]:
+def _score_case(case: Case, methods: Sequence[str]) -> list[Score]:
     mixture = case.mix()
     scores = []
     for method in methods:
@@ -74,31 +70,38 @@ def _score_case(methods: Sequence[str], case: Case) -> list[Score]:
     return scores
 
 
-def summarise(scores: Iterable[Score], subset: str, seed: int) -> dict[str, Any]:
-    by_method: dict[str, list[Score]] = {}
+def summarise(scores: Iterable[Score], methods: Sequence[str], subset: str, seed: int) -> dict[str, Any]:
+    by_method: dict[str, list[Score]] = {method: [] for method in methods}
     for score in scores:
-        by_method.setdefault(score.method, []).append(score)
+        by_method[score.method].append(score)
+    small = set(small_cases(seed))
     return {
         "version": _VERSION,
         "quick": subset == "quick",
         "subset": subset,
         "seed": seed,
-        "mixtures": len(next(iter(by_method.values()))),
-        "methods": {method: _summarise_method(own) for method, own in by_method.items()},
+        "mixtures": max(map(len, by_method.values())),
+        "methods": {method: _summarise_method(own, small) for method, own in by_method.items()},
     }
 
 
-def _summarise_method(scores: list[Score]) -> dict[str, Any]:
+def _summarise_method(scores: list[Score], small: set[Case]) -> dict[str, Any]:
     plain = [score for score in scores if not score.case.noisy]
-    f_values = sorted({score.case.f for score in plain})
     # Against F, or the worst cases would be no more than the largest hearts.
     worst = sorted(plain, key=lambda score: -score.errors.prd_percent / score.case.f)[:_WORST_KEPT]
     return {
-        "by_f": {f"{f:.1f}": _means([score for score in plain if score.case.f == f]) for f in f_values},
+        "mixtures": len(scores),
+        "by_f": _by_f(plain),
+        "small_by_f": _by_f([score for score in plain if score.case in small]),
         "white_noise": _means([score for score in scores if score.case.noisy]),
         "cpu_s_per_minute": round(float(np.mean([score.cpu_s for score in scores])) * 60 / DURATION_S, 4),
         "worst": [_describe(score) for score in worst],
     }
+
+
+def _by_f(scores: list[Score]) -> dict[str, dict[str, float]]:
+    f_values = sorted({score.case.f for score in scores})
+    return {f"{f:.1f}": _means([score for score in scores if score.case.f == f]) for f in f_values}
 
 
 def _means(scores: list[Score]) -> dict[str, float]:

@@ -14,7 +14,7 @@ from clearpes.methods.pictures import check_picture
 from clearpes.output import check_output
 from clearpes_sim import corpus
 from clearpes_tools.bench import tables
-from clearpes_tools.bench.entrants import ENTRANTS, has_peer
+from clearpes_tools.bench.entrants import ENTRANTS, SUBSET_OF_SLOW, has_peer
 
 _Item = TypeVar("_Item")
 
@@ -22,14 +22,14 @@ _MOST_JOBS = 61  # Windows allows no more
 
 
 @click.command("accuracy")
-@click.option("--quick", is_flag=True, help="100 mixtures, not all 1980.")
+@click.option("--quick", is_flag=True, help="100 mixtures, not all 1980, and no eemd.")
 @click.option("--small", is_flag=True, help="25 of those, which is few enough for eemd.")
 @click.option(
     "--method",
     "methods",
     type=click.Choice(list(ENTRANTS)),
     multiple=True,
-    help="Repeat for several.  [default: all, but eemd only with --small]",
+    help="Run this on every mixture; repeat for several.  [default: all, the slow ones on a subset]",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON, with the worst cases.")
 @click.option("--plot", type=Path, metavar="OUT.png", help="Draw them: .png, .svg or .pdf.")
@@ -58,13 +58,13 @@ def command(
     from clearpes_tools.bench.accuracy import score_cases, summarise
 
     subset = "small" if small else "quick" if quick else "whole"
-    _check_outputs(plot, doc, subset)
-    cases = corpus.small_cases(seed) if small else corpus.cases(quick, seed)
+    _check_outputs(plot, doc)
+    chosen = _choose(methods, subset)
+    plan = _plan(chosen, subset, SUBSET_OF_SLOW if subset == "whole" and not methods else {}, seed)
     jobs = jobs or min(os.cpu_count() or 1, _MOST_JOBS)
-    with contextlib.closing(score_cases(cases, _choose(methods, small), jobs)) as scored:
-        summary = summarise(
-            (score for some in _with_progress(scored, len(cases)) for score in some), subset, seed
-        )
+    with contextlib.closing(score_cases(plan, jobs)) as scored:
+        scores = [score for some in _with_progress(scored, len(plan)) for score in some]
+    summary = summarise(scores, chosen, subset, seed)
 
     click.echo(json.dumps(summary, indent=2) if as_json else tables.as_text(summary))
     if plot:
@@ -77,7 +77,7 @@ def command(
         click.echo(f"wrote {path}", err=True)
 
 
-def _choose(methods: tuple[str, ...], small: bool) -> list[str]:
+def _choose(methods: tuple[str, ...], subset: str) -> list[str]:
     no_peer = "mdn runs from eitprocessing, which is not installed: pip install eitprocessing"
     if "mdn" in methods and not has_peer():
         raise InputError(no_peer)
@@ -87,19 +87,33 @@ def _choose(methods: tuple[str, ...], small: bool) -> list[str]:
     if not has_peer():
         click.echo(f"left out: {no_peer}", err=True)
         chosen.remove("mdn")
-    if not small:
+    if subset == "quick":
         click.echo("left out: eemd takes many seconds a mixture: give --small, or --method eemd", err=True)
         chosen.remove("eemd")
     return chosen
 
 
-def _check_outputs(plot: Path | None, doc: Path | None, subset: str) -> None:
+def _plan(methods: list[str], subset: str, slow: dict[str, str], seed: int) -> dict[corpus.Case, list[str]]:
+    """Each case, and the methods to run on it."""
+    cases = {
+        "whole": corpus.cases(False, seed),
+        "quick": corpus.cases(True, seed),
+        "small": corpus.small_cases(seed),
+    }
+    plan: dict[corpus.Case, list[str]] = {case: [] for case in cases[subset]}
+    for method in methods:
+        for case in cases[slow.get(method, subset)]:
+            plan[case].append(method)
+    return plan
+
+
+def _check_outputs(plot: Path | None, doc: Path | None) -> None:
     """Before the long wait, not after it."""
     if plot:
         check_output(plot, [doc] if doc else [])
         check_picture(plot)
     if doc:
-        tables.read_page(doc, subset)
+        tables.read_page(doc)
 
 
 def _with_progress(items: Iterable[_Item], total: int) -> Iterator[_Item]:

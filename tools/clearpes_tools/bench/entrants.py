@@ -15,6 +15,9 @@ from clearpes_sim.corpus import FS, Case
 _LOW_PASS_ORDER = 4
 _LIBRARIES = {"eemd": "PyEMD", "mdn": "eitprocessing.filters.mdn"}
 
+# What the slowest run on when the rest have the whole corpus. A mixture takes eemd about 20 s.
+SUBSET_OF_SLOW = {"eemd": "small", "dssst": "quick", "ssa-told-rate": "quick", "ssa-as-published": "quick"}
+
 
 def _untreated(pes: Signal, case: Case) -> Signal:
     return pes

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from clearpes_tools.bench.speed import BoardSpeed, Cost
     from clearpes_tools.bench.speed_host import HostSpeed
 
-_WARM_UP_S = 20.0
-_COUNTED_S = 20.0
+_WARM_UP_S = 12.0
+_COUNTED_S = 8.0
 _HOST_SIGNAL_S = 600.0
 _ROWS = 12
 
@@ -47,7 +47,7 @@ def command(context: click.Context, method: str, board_only: bool, every_row: bo
 
     if not board_only and BUILD != "cython":
         raise DeviceError("there is no compiled core to time: run `make core`, or add --board-only")
-    click.echo(f"Counting {_COUNTED_S:g} s of {method} on an emulated Cortex-M0+...", err=True)
+    click.echo(f"Counting cycles for {len(speed.PATIENTS)} patients on an emulated Cortex-M0+...", err=True)
     board = speed.measure_board(method, _WARM_UP_S, _COUNTED_S)
     figures = {"version": 1, "method": method, **_board_figures(board)}
     if not board_only:
@@ -73,7 +73,9 @@ def _board_figures(board: "BoardSpeed") -> dict[str, Any]:
         "m0_core_percent": percent(board.kernel_cycles),
         "m0_worst_percent": percent(board.worst_kernel_cycles),
         "interpreter_percent": percent(board.interpreter_cycles),
-        "worst_block_percent": percent(board.worst_block_cycles),
+        "worst_block_percent": percent(max(board.worst_block_cycles.values())),
+        "worst_block_by_patient": {name: percent(worst) for name, worst in board.worst_block_cycles.items()},
+        "sampling_percent": percent(board.sampling_cycles),
         "deadline_cycles": BLOCK_CYCLES,
         "state_bytes": board.state_bytes,
         "kernel_code_bytes": board.kernel_code_bytes,
@@ -98,6 +100,8 @@ def _report(board: "BoardSpeed", figures: dict[str, Any], every_row: bool) -> st
         *_table("interpreted function (estimated)", board.interpreter, every_row),
         "",
         f"In their worst block the kernels take {figures['m0_worst_percent']:.1f}% of the core.",
+        f"Sampling three inputs on an ADS1115, the dearest wiring, is {figures['sampling_percent']:.1f}%.",
+        *(f"Worst block, {name}: {worst:.1f}%." for name, worst in figures["worst_block_by_patient"].items()),
         f"The signal core's kernels are {board.kernel_code_bytes:,} bytes of machine code.",
     ]
     if "host_speed_up" in figures:

@@ -11,7 +11,7 @@ const LANES = [
     value: (tape, n) => tape.raw(n) },
   { id: "pes", title: "Pes clean", tile: "Pes", colour: "#3fd8ff", needs: "pes", height: 1.5, scale: "pes",
     delayed: true, bold: true, value: (tape, n) => tape.pes(n), quick: (tape, n) => tape.live(n) },
-  { id: "heart", title: "Heart, removed from Pes", tile: "Heart rate", colour: "#4be37a", needs: "pes", height: 1,
+  { id: "heart", title: "Heart, removed", tile: "Heart rate", colour: "#4be37a", needs: "pes", height: 1,
     scale: "heart", delayed: true, value: (tape, n) => tape.raw(n) - tape.pes(n) },
   { id: "paw", title: "Paw", colour: "#fff27a", needs: "paw", height: 1, scale: "paw", airway: true,
     value: (tape, n) => tape.paw(n) },

@@ -11,6 +11,7 @@ const NUMBERS_MS = 1000;
 const MESSAGE_MS = 15000;
 const EXTREMES_S = 10;
 const SPANS_S = [15, 30, 60];
+const BLANK = "– –";
 const NAMES = { pes: "Pes", paw: "Paw", flow: "Flow" };
 
 const $ = (selector) => document.querySelector(selector);
@@ -66,6 +67,7 @@ function begin(news) {
   freeze(false);
   numbersFor = "";
   for (const dialog of document.querySelectorAll("dialog[open]")) dialog.close("");
+  $("#breath-ptp").hidden = !news.inputs.includes("flow");
   $("#subject").dataset.kind = news.kind;
   say("#subject", { board: news.name, demo: "SIMULATED PATIENT", file: `PLAYBACK ${news.name}` }[news.kind]);
   $("#numbers").replaceChildren(...lanes.map((lane) => {
@@ -92,12 +94,25 @@ function reading(lane) {
 
 function showNumbers(live) {
   for (const lane of lanes) {
-    const { text = "– –", why } = live ? reading(lane) : {};
+    const { text = BLANK, why } = live ? reading(lane) : {};
     const unit = lane.id === "heart" ? "/min" : `${lane.unit} max/min, ${EXTREMES_S} s`;
     say(`#tile-${lane.id} small`, why ?? unit);
     say(`#tile-${lane.id} output`, text);
     $(`#tile-${lane.id} output`).classList.toggle("long", text.length > 7);
   }
+}
+
+function showBreaths(live) {
+  const { words = "", notes = "", numbers = {} } = live ? state.breaths : {};
+  const figure = (name, digits) => (name in numbers ? number(numbers[name], digits) : BLANK);
+  say("#breath-rate output", figure("rate_per_min", 0));
+  say("#breath-swing output", figure("swing_cmh2o", 1));
+  say("#breath-pee output", figure("pee_cmh2o", 1));
+  say("#breath-ptp output", figure("ptp_cmh2o_s_min", 0));
+  const wall = state.ecw_cmh2o_l ? `Ecw ${state.ecw_cmh2o_l}` : "Ecw not given";
+  say("#breath-ptp-words", "ptp_cmh2o_s" in numbers ? `PTP ${figure("ptp_cmh2o_s", 1)} a breath, ${wall}` : "");
+  say("#breath-words", words);
+  say("#breath-notes", notes);
 }
 
 function showStatus(now) {
@@ -137,6 +152,7 @@ function show(nowMs) {
   if (!state) return;
   const now = link();
   showStatus(now);
+  showBreaths(now === "live");
   if (nowMs - numbersMs > NUMBERS_MS || numbersFor !== now + state.quality) {
     [numbersMs, numbersFor] = [nowMs, now + state.quality];
     showNumbers(now === "live");

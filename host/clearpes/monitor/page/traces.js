@@ -106,8 +106,9 @@ function labelDelay(frame, lane, y, base) {
   write(frame, `${(pes_delay_samples / rate_hz).toFixed(1)} s late`, x - gap, y, { colour: lane.colour, align: "right" });
   if (!lane.quick) return;
   const text = `live, ${Math.round((1000 * live_delay_samples) / rate_hz)} ms late`;
-  const fits = frame.pen.measureText(text).width + gap < frame.width - x;
-  write(frame, fits ? text : "live", x + gap, y);
+  const fitting = [text, text.replace(" late", ""), "live"]
+    .find((each) => frame.pen.measureText(each).width + 2 * gap < frame.width - x);
+  if (fitting) write(frame, fitting, x + gap, y);
 }
 
 // Returns whether any of it is beyond the scale. There it runs along the edge, in amber.

@@ -16,6 +16,7 @@ from clearpes.capture import open_stream
 from clearpes.commissioning.ports import only_board
 from clearpes.counts import Counts
 from clearpes.errors import ClearpesWarning, InputError
+from clearpes.mechanics.finding import check_ecw
 from clearpes.monitor.bedside import Bedside, Subject
 from clearpes_firmware.dsp.signals import MISSING, RATE_HZ
 from clearpes_sim.replay import from_recording
@@ -32,6 +33,9 @@ _PAUSE_S = 2  # before a file plays again, so that its two ends don't make a bre
 @live.method_option
 @click.option("--folder", type=Path, default=".", metavar="DIR", help="Where Record saves.  [default: here]")
 @click.option("--record", is_flag=True, help="Record from the start.")
+@click.option(
+    "--ecw", type=float, metavar="CMH2O/L", help="Chest-wall elastance.  [default: measured, or else assumed]"
+)
 @click.option("--host", default="127.0.0.1", metavar="ADDRESS", help="Listen here.  [default: 127.0.0.1]")
 @click.option(
     "--http-port", type=click.IntRange(0, 65535), metavar="N", help="[default: 8750, or any that is free]"
@@ -57,6 +61,7 @@ def command(file: Path | None, port: str | None, demo: bool, folder: Path, host:
         raise InputError("--fs, --channel, --unit and --block describe a file; give one, or leave them out")
     if not folder.is_dir():
         raise InputError(f"there is no folder {folder} to record in; create it first")
+    check_ecw(options["ecw"])
     if not host.strip():
         raise InputError("--host is empty; give an address, or leave it out")
     with contextlib.ExitStack() as stack:
@@ -69,9 +74,8 @@ def command(file: Path | None, port: str | None, demo: bool, folder: Path, host:
         else:
             port = port or only_board()
             subject = Subject("board", port)
-        bedside = Bedside(
-            stack.enter_context(open_stream(port, options["method"])), subject, folder.resolve()
-        )
+        stream = stack.enter_context(open_stream(port, options["method"]))
+        bedside = Bedside(stream, subject, folder.resolve(), options["ecw"])
         stop = stack.enter_context(live.stop_request())
         if options["record"]:
             click.echo(bedside.start_recording(), err=True)
@@ -83,7 +87,8 @@ def command(file: Path | None, port: str | None, demo: bool, folder: Path, host:
             warnings.warn(message, ClearpesWarning, stacklevel=1)
         if not options["no_browser"] and sys.stdout.isatty():
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-        bedside.run(stop)
+        if saved := bedside.run(stop):
+            click.echo(saved, err=True)
 
 
 def _playback(recording: clearpes.Recording) -> tuple[Counts, Subject]:

@@ -1,0 +1,59 @@
+"""The core's literal tables match their designs, and constants copied for kernels match their originals."""
+
+import ast
+import importlib
+import pkgutil
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import firwin, windows
+
+from clearpes_firmware import calibration, dsp
+from clearpes_firmware.dsp import arithmetic, decimator, phase, signals, upsampler
+from clearpes_firmware.protocol.messages import COUNTER_MASK
+from clearpes_firmware.sensors import sampler
+
+
+def test_the_sine_is_rounded_and_runs_on_for_a_cosine():
+    design = 4096 * np.sin(2 * np.pi * np.arange(128 + 32) / 128)
+    np.testing.assert_array_equal(arithmetic.SINE, np.rint(design))
+
+
+def test_the_decimators_taps_are_its_design_with_a_gain_of_exactly_one():
+    design = 2**14 * firwin(31, 11.5, fs=signals.RATE_HZ, window=("kaiser", 4))
+    centre, *others = decimator._TAPS
+    np.testing.assert_array_equal(others, np.rint(design[16:]))
+    assert centre + 2 * sum(others) == 2**14
+    assert abs(centre) + 2 * sum(map(abs, others)) <= 1.126 * 2**14  # the headroom that its note claims
+
+
+def test_the_upsamplers_taps_are_its_design():
+    design = 2**11 * np.sinc(np.arange(-48, 49) / 8) * windows.kaiser(97, 6)
+    taps = np.array(upsampler._TAPS)
+    np.testing.assert_array_equal(taps, np.rint(design[48:]))
+    sizes = [np.abs(taps[i:48:8]).sum() + np.abs(taps[8 - i :: 8][:6]).sum() for i in range(8)]
+    assert max(sizes) < 2**31 // 2**19
+
+
+def test_the_misfit_costs_follow_their_formula():
+    z = np.arange(256) / 8
+    np.testing.assert_allclose(phase._MISFIT_COSTS, 64 * np.log(1 + z**2 / 3) / 2, atol=1.5)
+
+
+def test_a_private_constant_with_a_public_ones_name_is_a_true_copy():
+    constants = []
+    for found in pkgutil.iter_modules(dsp.__path__):
+        module = importlib.import_module(f"{dsp.__name__}.{found.name}")
+        for node in ast.parse(Path(module.__file__).read_bytes()).body:
+            match node:
+                case ast.Assign([ast.Name(name)]) if isinstance(getattr(module, name), int):
+                    constants.append((found.name, name, getattr(module, name)))
+    originals = {f"_{name}": value for _, name, value in constants if not name.startswith("_")}
+    copies = [constant for constant in constants if constant[1] in originals]
+    assert len(copies) > 20
+    assert [(module, name) for module, name, value in copies if value != originals[name]] == []
+
+
+def test_the_copies_outside_the_core_are_true():
+    assert calibration._RAIL == sampler._SATURATED == signals.FULL_SCALE
+    assert (sampler._NO_SAMPLE, sampler._NUMBER_MASK) == (signals.MISSING, COUNTER_MASK)
