@@ -9,7 +9,8 @@ CORE_IS_CURRENT := $(BIN)/python -c "import clearpes_firmware._compiled"
 
 demo: setup
 	mkdir -p out
-	$(BIN)/clearpes replay --plot out/demo.png
+	$(BIN)/clearpes replay --plot out/demo.png -o out/demo.csv
+	$(BIN)/clearpes analyze out/demo.csv -o out
 
 # A file stays on one worker, so that what its tests compile is compiled once.
 test: setup

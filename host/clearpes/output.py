@@ -58,6 +58,34 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise InputError(f"cannot write {path}: {error.strerror or error}; choose another output") from error
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot make the folder {folder}: {error.strerror}; choose another output"
+        ) from error
+
+
+def check_folder(folder: Path, names: Iterable[str], inputs: Sequence[Path] = ()) -> None:
+    """Refuse, before any work is done, a folder in which these files can't be written."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not os.path.isdir(existing):
+        raise InputError(f"cannot write in {folder}: {existing} is not a folder; choose another output")
+    if existing == folder:
+        for name in names:
+            check_output(folder / name, inputs)
+
+
+@contextlib.contextmanager
+def write_together(folder: Path, names: Sequence[str], inputs: Sequence[Path] = ()) -> Iterator[list[Path]]:
+    """As `atomic_write`, for files that belong together: none is replaced until all are written."""
+    check_folder(folder, names, inputs)
+    make_folder(folder)
+    with contextlib.ExitStack() as stack:
+        yield [stack.enter_context(atomic_write(folder / name)) for name in names]
+
+
 def remove_scratch(path: str | os.PathLike[str], pid: int) -> None:
     """Clear up after a process that was killed while it wrote `path`."""
     with contextlib.suppress(OSError):
@@ -146,3 +174,9 @@ def write_cleaned(
         "flow_l_s": flow,
     }
     write_csv(path, cleaned.fs, columns, _ANY_SIZE_FORMAT if other_unit else _VALUE_FORMAT, marks)
+
+
+def write_rows(path: Path, names: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """A small table of the program's own words and numbers, into a path that is already a scratch."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([names, *rows])

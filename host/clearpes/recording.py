@@ -57,6 +57,8 @@ class Recording:
     """In order of time."""
     chosen: Channel | None = None
     """The channel that `read` was asked for, or else that of Pes. It need not be a pressure."""
+    cautions: tuple[str, ...] = ()
+    """What was assumed or left out in reading it. Each was also a warning."""
 
     def channel(self, wanted: str | int) -> Channel:
         """A channel by name, or by number from 1, in its own unit and at its own rate."""

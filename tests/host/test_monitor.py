@@ -299,21 +299,24 @@ def test_delayed_traces_are_drawn_at_the_moment_that_they_describe(tmp_path, pag
         drawn = page.evaluate("""async () => {
             const [{ Tape }, { makeLanes }, { draw }] =
                 await Promise.all(["tape", "lanes", "traces"].map((name) => import(`./${name}.js`)));
-            const tape = new Tape({ rate_hz: 200, counts_per_cmh2o: 100, live_delay_samples: 20, pes_delay_samples: 400 });
+            const tape = new Tape(
+                { rate_hz: 200, counts_per_cmh2o: 100, live_delay_samples: 20, pes_delay_samples: 400 });
             const step = (n, at, size) => (n < at ? 0 : size);
             tape.add(0, Array.from({ length: 3000 }, (_, n) =>
-                [step(n, 1000, 400), step(n, 1000, 500), 0, step(n, 1020, 300), 0, step(n, 1400, 300), 0, 0]).flat());
+                [step(n, 1000, 400), step(n, 1000, 500), 0,
+                 step(n, 1020, 300), 0, step(n, 1400, 300), 0, 0]).flat());
             const paths = [];
             window.Path2D = class extends Path2D {
                 points = paths[paths.push([]) - 1];
                 lineTo(x, y) { this.points.push([x, y]); }
             };
             const lanes = makeLanes(["pes", "paw"]);
-            draw(document.querySelector("canvas"), lanes, { tape, now: 3000, spanS: 15, marks: [], edgeLabel: "" });
+            draw(document.querySelector("canvas"), lanes,
+                { tape, now: 3000, spanS: 15, marks: [], edgeLabel: "" });
             return {
                 values: lanes.map((lane) => lane.value(tape, 1000)),
-                paths: paths.filter((points) => points.length)
-                    .map((points) => [points[0][0], points.find(([, y]) => y !== points[0][1])?.[0], points.at(-1)[0]]),
+                paths: paths.filter((points) => points.length).map((points) =>
+                    [points[0][0], points.find(([, y]) => y !== points[0][1])?.[0], points.at(-1)[0]]),
             };
         }""")
     assert drawn["values"] == [4, 3, 1, 5, 2]

@@ -68,6 +68,7 @@ def assemble(
         signals.get("true_pes"),
         tuple(marks),
         final[chosen] if chosen else None,
+        tuple(source.cautions),
     )
 
 

@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Protocol, TextIO
@@ -54,6 +54,8 @@ class Source:
     """The LabChart block or the sheet that the user asked for, from 1."""
     content: bytes | None = None
     """Stands in for the file's bytes: a workbook's sheet, as text."""
+    cautions: list[str] = field(default_factory=list, compare=False)
+    """All that was announced."""
 
     def open(self) -> BinaryIO:
         return self.path.open("rb") if self.content is None else io.BytesIO(self.content)
@@ -138,6 +140,7 @@ class Source:
 
     def announce(self, message: str) -> None:
         """Tell the user of something that was assumed or left out."""
+        self.cautions.append(message)
         warnings.warn(f"{self.path}: {message}", ClearpesWarning, stacklevel=2)
 
 

@@ -15,6 +15,7 @@ from clearpes.mechanics.finding import beside_pes, check_ecw, find_breaths
 from clearpes.mechanics.measure import measure_all
 from clearpes.mechanics.traces import Traces
 from clearpes.methods import clean
+from clearpes.methods.segments import Progress
 from clearpes.recording import Recording
 from clearpes.result import Cleaned, Signal
 
@@ -30,7 +31,7 @@ class Analysis:
     occlusions: tuple[Occlusion, ...]
     chest_wall: ChestWall
     cautions: tuple[str, ...]
-    """What was assumed or corrected."""
+    """What was assumed or corrected, in reading the file and since."""
     method: str
     raw: Signal = field(repr=False)
     cleaned: Cleaned = field(repr=False)
@@ -58,12 +59,14 @@ def analyze(
     paw: ArrayLike | None = None,
     method: str = "adaptive",
     ecw_cmh2o_l: float | None = None,
+    progress: Progress | None = None,
 ) -> Analysis:
     """Clean a recording, then find and measure its breaths.
 
     `source` is a file, what `read` returned, or raw Pes in cmH2O with its `fs`. `flow` (L/s) and `paw`
     (cmH2O) take the place of a recording's own. `ecw_cmh2o_l` is the chest wall's elastance: without it, that
     is measured from passive breaths or else assumed, and `chest_wall` says which.
+    `progress` is as in `clean`.
     """
     check_ecw(ecw_cmh2o_l)
     recording = None
@@ -76,7 +79,7 @@ def analyze(
         flow, paw = recording.flow if flow is None else flow, recording.paw if paw is None else paw
     if fs is None:
         raise InputError("Pes has no rate: give fs, in samples a second")
-    cleaned = clean(source, fs, method)
+    cleaned = clean(source, fs, method, progress=progress)
     raw = np.ma.filled(np.ma.asarray(source, dtype=np.float64), np.nan)
     paw = beside_pes("Paw", paw, len(raw))
     found = find_breaths(cleaned.pes, fs, cleaned.flags, flow, paw, ecw_cmh2o_l)
@@ -91,7 +94,7 @@ def analyze(
         raw_breaths=tuple(measure_all(uncleaned, spans, found.chest_wall.elastance_cmh2o_l)),
         occlusions=tuple(found.occlusions),
         chest_wall=found.chest_wall,
-        cautions=tuple(found.cautions),
+        cautions=(*(recording.cautions if recording else ()), *found.cautions),
         method=method,
         raw=raw,
         cleaned=cleaned,

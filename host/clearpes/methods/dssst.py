@@ -75,7 +75,7 @@ def clean_dssst(
     tracked = track(pes, fs, own_unit or not is_pressure_sized(pes))
     agreed = np.abs(tracked.heart_rate / curve_bpm - 1) < _AGREEMENT
     known = np.where(np.isnan(tracked.heart_rate), believable, agreed) & ((tracked.flags & _UNREADABLE) == 0)
-    flags = tracked.flags & (255 - Flag.NO_HEART.value)
+    flags = tracked.flags & ~np.uint8(Flag.NO_HEART)
     flags[~known & ~gap] |= Flag.NO_HEART.value
     heart_rate = np.where(known, curve_bpm, np.nan)
     return Separated(fs, cleaned, cleaned.copy(), pes - cleaned, heart_rate, flags, curve_bpm, picture)

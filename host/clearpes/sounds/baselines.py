@@ -51,7 +51,7 @@ def _printed_block(sound: Signal, references: list[Signal], order: int) -> list[
         for delay, depth in (second if agreed else first).items():
             if 0 <= delay <= len(sound) - len(reference):
                 gain = sound[delay : delay + len(reference)] @ reference / (reference @ reference)
-                found.append(Match(index, float(delay), gain, depth))
+                found.append(Match(index, float(delay), float(gain), depth))
     return found
 
 

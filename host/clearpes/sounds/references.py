@@ -92,7 +92,7 @@ def _compare(bursts: Signal) -> tuple[Signal, NDArray[np.intp]]:
 
 
 def _in_cardiac_order(one: NDArray[np.intp], other: NDArray[np.intp]) -> list[NDArray[np.intp]]:
-    """The kind that starts the shorter interval, which is systole, comes first. Empty unless they take turns."""
+    """First the kind that starts the shorter interval, which is systole. Empty unless they take turns."""
     times = np.concatenate([one, other])
     order = times.argsort()
     turns, gaps = np.diff((order >= len(one)).astype(int)), np.diff(times[order])

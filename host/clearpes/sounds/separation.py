@@ -95,7 +95,7 @@ def separate(
         low, high = max(start - round(_OVERLAP_S * fs), 0), stop + round(_OVERLAP_S * fs)
         section = rate.down(sound[low:high])
         kinds, templates, matches = _locate(section, given, estimate)
-        own = []
+        own: list[Match] = []
         for match in matches:
             start_s, duration_s = low / fs + match.delay / rate.fs, len(templates[match.reference]) / rate.fs
             # A sound on the border is the earlier section's if that found it, and otherwise this one's.

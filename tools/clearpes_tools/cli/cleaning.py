@@ -14,7 +14,7 @@ from clearpes.methods.dssst import Separated
 from clearpes.methods.eemd import Decomposed
 from clearpes.methods.scaling import is_pressure_sized
 from clearpes.methods.segments import Progress
-from clearpes.output import write_cleaned
+from clearpes.output import make_folder, write_cleaned
 from clearpes_tools.cli import BAD_INPUT, FAILED
 
 
@@ -102,12 +102,3 @@ def _clean(job: Job) -> str:
         if share := np.count_nonzero(cleaned.flags & flag.value) / len(raw):
             notes.append(f"{clearpes.describe_flags(flag)[0]} {share:.1%}")
     return f"{job.target}: {', '.join(notes)}"
-
-
-def make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"cannot make the folder {folder}: {error.strerror}; choose another output"
-        ) from error

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
+from clearpes.methods import METHODS
 from clearpes.methods.dssst import BASELINES
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -59,6 +60,12 @@ _METHOD = (
     click.option("--baseline", type=click.Choice(BASELINES), help="dssst: run one of the paper's baselines."),
 )
 
+method_option = click.option(
+    "--method", type=click.Choice(METHODS), default="adaptive", show_default=True, help="How to clean."
+)
+ecw_option = click.option(
+    "--ecw", type=float, metavar="CMH2O/L", help="Chest-wall elastance.  [default: measured, or else assumed]"
+)
 block_option = click.option(
     "--block",
     type=click.IntRange(min=1),

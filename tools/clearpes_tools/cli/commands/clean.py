@@ -9,17 +9,16 @@ from typing import Any
 
 import click
 
-import clearpes
 from clearpes.errors import InputError
 from clearpes.formats import check_options
 from clearpes.formats.folder import find_recordings
 from clearpes.methods import check_method
 from clearpes.methods.pictures import check_picture
-from clearpes.output import check_output
+from clearpes.output import check_output, make_folder
 from clearpes_tools.cli import BAD_INPUT, FAILED
-from clearpes_tools.cli.clean_progress import watch
-from clearpes_tools.cli.cleaning import Job, make_folder
-from clearpes_tools.cli.options import block_option, method_options, reading_options
+from clearpes_tools.cli.cleaning import Job
+from clearpes_tools.cli.options import block_option, method_option, method_options, reading_options
+from clearpes_tools.cli.progress import watch
 from clearpes_tools.cli.workers import run_jobs, usual_workers
 
 _ENDING = "_clean.csv"
@@ -37,13 +36,7 @@ _DRAWN = ("eemd", "dssst")
     required=True,
     help=f"A CSV file, or a folder to hold a NAME{_ENDING} for each FILE.",
 )
-@click.option(
-    "--method",
-    type=click.Choice(clearpes.METHODS),
-    default="adaptive",
-    show_default=True,
-    help="How to clean.",
-)
+@method_option
 @reading_options
 @block_option
 @click.option(

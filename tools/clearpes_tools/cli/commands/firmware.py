@@ -7,8 +7,7 @@ from pathlib import Path
 import click
 
 from clearpes.errors import ClearpesWarning, InputError
-from clearpes.output import atomic_write, check_output
-from clearpes_tools.cli.cleaning import make_folder
+from clearpes.output import atomic_write, check_output, make_folder
 from clearpes_tools.flash.files import build
 from clearpes_tools.flash.image import PICOS, make_uf2, read_micropython
 

@@ -21,7 +21,7 @@ from clearpes.monitor.bedside import Bedside, Subject
 from clearpes_firmware.dsp.signals import MISSING, RATE_HZ
 from clearpes_sim.replay import from_recording
 from clearpes_tools.cli import boards, live
-from clearpes_tools.cli.options import block_option, reading_options
+from clearpes_tools.cli.options import block_option, ecw_option, reading_options
 
 _PAUSE_S = 2  # before a file plays again, so that its two ends don't make a breath
 
@@ -33,9 +33,7 @@ _PAUSE_S = 2  # before a file plays again, so that its two ends don't make a bre
 @live.method_option
 @click.option("--folder", type=Path, default=".", metavar="DIR", help="Where Record saves.  [default: here]")
 @click.option("--record", is_flag=True, help="Record from the start.")
-@click.option(
-    "--ecw", type=float, metavar="CMH2O/L", help="Chest-wall elastance.  [default: measured, or else assumed]"
-)
+@ecw_option
 @click.option("--host", default="127.0.0.1", metavar="ADDRESS", help="Listen here.  [default: 127.0.0.1]")
 @click.option(
     "--http-port", type=click.IntRange(0, 65535), metavar="N", help="[default: 8750, or any that is free]"

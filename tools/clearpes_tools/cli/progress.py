@@ -1,4 +1,4 @@
-"""The progress of `clearpes clean`, on standard error. A terminal gets a bar; a log, lines."""
+"""The progress of work on files, on standard error. A terminal gets a bar; a log, lines."""
 
 import contextlib
 import sys
@@ -80,3 +80,10 @@ def watch(total: int) -> Iterator[Watch]:
 
     with bar:
         yield Watch(pause, fill if total == 1 else _Lines)
+
+
+@contextlib.contextmanager
+def following(file: Path) -> Iterator[Progress]:
+    """For a command that works on one file."""
+    with watch(1) as watching:
+        yield watching.within(file)

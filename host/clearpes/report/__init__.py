@@ -1,0 +1,20 @@
+"""An analysis as files: tables for a spreadsheet, and one page that needs no network."""
+
+from pathlib import Path
+
+from clearpes.mechanics import Analysis
+from clearpes.output import write_together
+from clearpes.report.tables import write_breaths, write_definitions
+
+FILES = ("breaths.csv", "definitions.csv", "report.html")
+
+
+def write_all(analysis: Analysis, folder: Path) -> list[Path]:
+    from clearpes.report.html import render  # Bokeh is slow to import
+
+    inputs = [analysis.recording.path] if analysis.recording else []
+    with write_together(folder, FILES, inputs) as (breaths, definitions, report):
+        write_breaths(breaths, analysis)
+        write_definitions(definitions)
+        report.write_text(render(analysis), encoding="utf-8", errors="replace")
+    return [folder / name for name in FILES]

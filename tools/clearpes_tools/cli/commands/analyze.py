@@ -1,0 +1,43 @@
+"""`clearpes analyze`: a recording's breaths, as a table and a report."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import clearpes
+from clearpes.mechanics.finding import check_ecw
+from clearpes.output import check_folder
+from clearpes.report import FILES
+from clearpes.report.summary import summarise
+from clearpes_tools.cli.options import block_option, ecw_option, method_option, reading_options
+from clearpes_tools.cli.progress import following
+
+
+@click.command()
+@click.argument("file", type=Path)
+@click.option("-o", "--output", type=Path, metavar="DIR", required=True, help="The folder to write in.")
+@method_option
+@ecw_option
+@reading_options
+@block_option
+def command(file: Path, output: Path, method: str, ecw: float | None, **reading: Any) -> None:
+    """Measure each breath, and write breaths.csv and report.html.
+
+    Flow and Paw are used where the file has them. definitions.csv defines each column.
+
+    \b
+    Examples:
+      clearpes analyze icu.txt -o icu_report
+      clearpes analyze bed3.cpes -o bed3 --ecw 6.5
+    """
+    check_ecw(ecw)
+    check_folder(output, FILES, [file])
+    recording = clearpes.read(file, **reading)
+    with following(file) as progress:
+        analysis = clearpes.analyze(recording, method=method, ecw_cmh2o_l=ecw, progress=progress)
+    written = analysis.write(output)
+    summary = summarise(analysis)
+    click.echo("\n".join([*summary.findings, *summary.doubts[len(analysis.cautions) :]]))
+    for path in written:
+        click.echo(f"wrote {path}", err=True)
