@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import signal
 
 from clearpes.errors import ClearpesWarning, InputError
+from clearpes.methods.segments import Progress, unwatched
 from clearpes.result import Signal
 from clearpes.sounds import baselines, cancel, jtdse, references
 from clearpes.sounds.matches import Estimator, Match
@@ -74,12 +75,12 @@ def separate(
     second: Span | None = None,
     method: str = "jtdse",
     order: int = ORDER,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Separated:
     """Part one channel into lung sound and heart sound.
 
     `first` and `second` are the start and end, in seconds, of one heart sound of that kind. With neither,
-    both are looked for. `progress` is called with the sections done and their number.
+    both are looked for. `progress` is called with the share of the work that is done.
     """
     sound = np.asarray(sound, np.float64)
     spans = {kind: span for kind, span in (("S1", first), ("S2", second)) if span is not None}
@@ -91,7 +92,7 @@ def separate(
     heart = np.zeros(len(sound), np.float32)
     delays: list[HeartSound] = []
     unheard = 0
-    for start, stop in _sections(len(sound), fs, progress):
+    for start, stop in _sections(len(sound), fs, progress or unwatched):
         low, high = max(start - round(_OVERLAP_S * fs), 0), stop + round(_OVERLAP_S * fs)
         section = rate.down(sound[low:high])
         kinds, templates, matches = _locate(section, given, estimate)
@@ -151,15 +152,12 @@ def _on_grid(heart: Signal, sound: Signal) -> Signal:
     return np.asarray(np.rint(heart / step) * step)
 
 
-def _sections(
-    samples: int, fs: float, progress: Callable[[int, int], None] | None
-) -> Iterator[tuple[int, int]]:
+def _sections(samples: int, fs: float, progress: Progress) -> Iterator[tuple[int, int]]:
     count = max(round(samples / fs / _SECTION_S), 1)
-    report = progress or (lambda done, total: None)
     for done, bounds in enumerate(itertools.pairwise(samples * i // count for i in range(count + 1))):
-        report(done, count)
+        progress(done / count)
         yield bounds
-    report(count, count)
+    progress(1)
 
 
 def _reference(sound: Signal, rate: _Rate, kind: str, span: Span) -> Signal:

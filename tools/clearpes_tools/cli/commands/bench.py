@@ -2,9 +2,22 @@
 
 import click
 
-from clearpes_tools.bench import accuracy_command, heart_rate_command, speed_command
+from clearpes_tools.bench import (
+    accuracy_command,
+    breaths_command,
+    heart_rate_command,
+    sounds_command,
+    speed_command,
+)
+
+_BENCHMARKS = (accuracy_command, breaths_command, heart_rate_command, sounds_command, speed_command)
 
 
-@click.group(commands=[accuracy_command.command, heart_rate_command.command, speed_command.command])
+@click.group(commands=[module.command for module in _BENCHMARKS])
 def command() -> None:
-    """Measure the methods' accuracy, or their speed."""
+    """Measure the methods' accuracy, or their speed.
+
+    \b
+    Example:
+      clearpes bench accuracy --quick
+    """
