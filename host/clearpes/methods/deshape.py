@@ -29,11 +29,15 @@ _SIGMA = 0.15  # of the window's length; the paper gives none, and this is the v
 _BELOW_HEART_HZ = 0.2  # equation 27
 _SLOWER = 4  # the breath is rebuilt at a quarter of FS, which holds its band four times over
 _FRAMES_AT_ONCE = 32
+_TROUGH_LAGS = 17  # a quarter of a second: far wider than a peak
+_FLOOR_SHARE = 0.5  # of the usual size of what is no peak
 
 
 class Spectra(NamedTuple):
     squeezed: Energy
     """The squared modulus of the dsSST or the SST, over HEART_BINS."""
+    levelled: Energy
+    """The same through the second of `_masks`."""
     plain: Energy
     """The modulus of the STFT, from 0 Hz to the end of HEART_BINS."""
 
@@ -42,20 +46,22 @@ def transform(values: Signal, window_s: float, deshape: bool, progress: Progress
     """Of `values` at FS, with a frame every HOP samples."""
     width = HEART_BINS.stop - HEART_BINS.start
     count = -(-len(values) // HOP)
-    squeezed, plain = np.empty((count, width), np.float32), np.empty((count, HEART_BINS.stop), np.float32)
+    energies = np.empty((2 if deshape else 1, count, width), np.float32)
+    plain = np.empty((count, HEART_BINS.stop), np.float32)
     for frames, stft, goes_to in _frames(values, FS, window_s, HOP, HEART_BINS.stop):
         sizes = np.abs(stft)
         band, goes_to = stft[:, HEART_BINS], goes_to[:, HEART_BINS] - HEART_BINS.start
         rank = round(_QUANTILE * sizes.shape[1])
         threshold = np.partition(sizes, rank, axis=1)[:, rank, None]  # equation 19, frame by frame
         moved = (sizes[:, HEART_BINS] > threshold) & (goes_to >= 0) & (goes_to < width)
-        terms = (band * _mask(sizes) if deshape else band)[moved]
         cells = (goes_to + width * np.arange(len(band))[:, None])[moved].astype(np.intp)
-        real, imaginary = (np.bincount(cells, part, band.size) for part in (terms.real, terms.imag))
-        squeezed[frames] = (real**2 + imaginary**2).reshape(band.shape)  # equations 17 and 18
+        for energy, masked in zip(energies, band * _masks(sizes) if deshape else [band], strict=True):
+            terms = masked[moved]
+            real, imaginary = (np.bincount(cells, part, band.size) for part in (terms.real, terms.imag))
+            energy[frames] = (real**2 + imaginary**2).reshape(band.shape)  # equations 17 and 18
         plain[frames] = sizes[:, : HEART_BINS.stop]
         progress(frames.stop / count)
-    return Spectra(squeezed, plain)
+    return Spectra(energies[0], energies[-1], plain)
 
 
 def rebuild_breath(values: Signal, heart_hz: Signal, window_s: float, progress: Progress) -> Signal:
@@ -97,12 +103,20 @@ def _frames(
         yield slice(start, start + len(stft)), stft, np.rint(np.arange(stop, dtype=np.float32) - shift)
 
 
-def _mask(sizes: Energy) -> Energy:
-    """Equations 11 to 13: the cepstrum at the period of each of HEART_BINS."""
+def _masks(sizes: Energy) -> Energy:
+    """Equations 11 to 13: the cepstrum at the period of each of HEART_BINS. Then the same, levelled.
+
+    A large breath digs a wide trough in the cepstrum. Where that sinks the heart's narrow peak below zero,
+    the first mask erases the heart. The second has the trough taken out, and is never quite zero.
+    """
     from scipy.fft import irfft
     from scipy.interpolate import PchipInterpolator
+    from scipy.ndimage import median_filter
 
     periods = FS / (BIN_HZ * np.arange(HEART_BINS.start, HEART_BINS.stop))
     lags = np.arange(int(periods[-1]), int(periods[0]) + 2)
-    cepstrum = irfft(sizes ** np.float32(_GAMMA))[:, lags].clip(min=0).astype(np.float64)
-    return np.asarray(PchipInterpolator(lags, cepstrum, axis=1)(periods), np.float32)
+    cepstrum = irfft(sizes ** np.float32(_GAMMA))[:, : lags[-1] + _TROUGH_LAGS].astype(np.float64)
+    peaks = (cepstrum - median_filter(cepstrum, (1, _TROUGH_LAGS)))[:, lags]
+    floor = _FLOOR_SHARE * np.median(np.abs(peaks), axis=1, keepdims=True)
+    both = np.array([cepstrum[:, lags].clip(min=0), peaks.clip(min=0) + floor])
+    return np.asarray(PchipInterpolator(lags, both, axis=2)(periods), np.float32)

@@ -18,7 +18,7 @@ from clearpes.result import Cleaned, Signal
 
 __all__ = ["Separated"]
 
-BASELINES = ("sst", "high-pass")
+BASELINES = ("as-printed", "sst", "high-pass")
 
 _SEGMENT_S = 600.0  # the length of the paper's records, each of which has one estimate of the rate
 _CUTOFF_HZ = 0.5
@@ -73,8 +73,9 @@ def clean_dssst(
 
     # The paper's signals have no set unit, so the size of this one says nothing of its quality.
     tracked = track(pes, fs, own_unit or not is_pressure_sized(pes))
-    agreed = np.abs(tracked.heart_rate / curve_bpm - 1) < _AGREEMENT
-    known = np.where(np.isnan(tracked.heart_rate), believable, agreed) & ((tracked.flags & _UNREADABLE) == 0)
+    agreed, halved = (np.abs(beats * tracked.heart_rate / curve_bpm - 1) < _AGREEMENT for beats in (1, 2))
+    known = np.where(np.isnan(tracked.heart_rate) | halved, believable, agreed)
+    known &= (tracked.flags & _UNREADABLE) == 0
     flags = tracked.flags & ~np.uint8(Flag.NO_HEART)
     flags[~known & ~gap] |= Flag.NO_HEART.value
     heart_rate = np.where(known, curve_bpm, np.nan)
@@ -86,14 +87,17 @@ def _separate(
 ) -> tuple[Signal, ridge.Bins, NDArray[np.bool_], Energy]:
     """The breath at FS, and for each frame the curve, whether to believe it, and the energy."""
     spline = _low_pass(values, _SPLINE_ORDER)
+    masked = baseline in (None, "as-printed")
     spectra = deshape.transform(
-        values - spline if baseline else values, window_s, not baseline, part_of(progress, 0, 2)
+        values if masked else values - spline, window_s, masked, part_of(progress, 0, 2)
     )
     if baseline == "high-pass":
         breath, curve = spline, np.full(len(spectra.plain), _highest_peak(values - spline))
         progress(1)
     else:
         curve = ridge.extract(spectra.squeezed)
+        if baseline is None:
+            curve = ridge.extract_near(curve, spectra.levelled)
         heart_hz = np.interp(np.arange(len(values)), HOP * np.arange(len(curve)), BIN_HZ * curve)
         breath = deshape.rebuild_breath(values, heart_hz, window_s, part_of(progress, 1, 2))
         breath += _low_pass(values - breath, _LEAK_ORDER)

@@ -43,6 +43,12 @@ def extract(energy: Energy) -> Bins:
     return curve + HEART_BINS.start
 
 
+def extract_near(curve: Bins, energy: Energy) -> Bins:
+    """The curve through another picture, kept among the neighbours of the first."""
+    bins, reach = np.arange(HEART_BINS.start, HEART_BINS.stop), _NEIGHBOURS_HZ / BIN_HZ
+    return extract(energy * ((bins > curve[:, None] - reach) & (bins < curve[:, None] + reach)))
+
+
 def is_believable(curve: Bins, plain: Energy) -> NDArray[np.bool_]:
     """Where the curve stands out of the STFT, and doesn't keep to a harmonic of the breath."""
     from scipy.ndimage import median_filter
@@ -61,4 +67,6 @@ def is_believable(curve: Bins, plain: Energy) -> NDArray[np.bool_]:
 
     span = min(round(_JUDGED_OVER_S * FS / HOP), len(curve))
     stands_out = median_filter(prominence, span) > _LEAST_PROMINENCE
-    return np.asarray(stands_out & (median_filter(off_hz, span) > _ON_A_HARMONIC_HZ))
+    on_breath = median_filter(off_hz, span) <= _ON_A_HARMONIC_HZ
+    # A curve that mostly rides a harmonic only seems to leave it when the breathing turns uneven.
+    return np.asarray(stands_out & ~on_breath & (on_breath.mean() < 0.5))

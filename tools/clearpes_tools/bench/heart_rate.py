@@ -20,12 +20,15 @@ _TIMING_FS = 2000.0  # at 125 Hz, whole samples alone would put 0.9 beats a minu
 _QRS_BAND_HZ = (5.0, 30.0)
 _QRS_REACH_S = 0.04
 _FEWEST_BEATS = 10
+_NEIGHBOURS, _ECTOPIC_SHARE = 11, 0.2  # the usual rule: a fifth off the local median
 
 
 class RateErrors(NamedTuple):
     """In beats a minute, over the time for which there is a rate. None if there never is."""
 
     rmse_bpm: float | None
+    normal_rmse_bpm: float | None
+    """Against normal beats alone. No estimate over a window can follow an ectopic one."""
     rmse10_bpm: float | None
     given_percent: float
 
@@ -54,18 +57,23 @@ def find_beats(ecg: Signal, fs: float) -> Signal:
 def compare(bpm: Signal, fs: float, beats_s: Signal) -> RateErrors:
     """Equations 25 and 26, from the second beat to the last. RMSE10 smooths the truth, not the estimate."""
     from scipy.interpolate import PchipInterpolator
-    from scipy.ndimage import uniform_filter1d
+    from scipy.ndimage import median_filter, uniform_filter1d
 
     times_s = np.arange(0, (len(bpm) - 1) / fs, _STEP_S)
     times_s = times_s[(times_s >= beats_s[1]) & (times_s <= beats_s[-1])]
-    truth = PchipInterpolator(beats_s[1:], 60 / np.diff(beats_s))(times_s)
+    ends_s, rates = beats_s[1:], 60 / np.diff(beats_s)
+    truth = PchipInterpolator(ends_s, rates)(times_s)
+    usual = np.abs(rates / median_filter(rates, _NEIGHBOURS, mode="mirror") - 1) <= _ECTOPIC_SHARE
+    normal = PchipInterpolator(ends_s[usual], rates[usual])(times_s.clip(*ends_s[usual][[0, -1]]))
     ongoing = uniform_filter1d(truth, round(_ONGOING_S / _STEP_S) + 1)
     estimate = bpm[np.rint(times_s * fs).astype(np.intp)]
     given = ~np.isnan(estimate)
     if not given.any():
-        return RateErrors(None, None, 0.0)
-    rmse, rmse10 = (float(np.sqrt(np.mean((estimate - each)[given] ** 2))) for each in (truth, ongoing))
-    return RateErrors(rmse, rmse10, float(100 * given.mean()))
+        return RateErrors(None, None, None, 0.0)
+    rmse, normal_rmse, rmse10 = (
+        float(np.sqrt(np.mean((estimate - each)[given] ** 2))) for each in (truth, normal, ongoing)
+    )
+    return RateErrors(rmse, normal_rmse, rmse10, float(100 * given.mean()))
 
 
 def estimates(values: Signal, fs: float) -> Iterator[tuple[str, Signal]]:

@@ -40,9 +40,9 @@ def command(file: Path, channel: str, ecg: str, fs: float | None, as_json: bool)
         methods = {name: own._asdict() for name, own in errors.items()}
         click.echo(json.dumps({"version": _VERSION, "beats": len(beats_s), "methods": methods}, indent=2))
         return
-    rows = [["method", "RMSE", "RMSE10", "rate given, %"]]
-    for name, (*both, given) in errors.items():
-        rows.append([name, *("" if error is None else f"{error:.2f}" for error in both), f"{given:.1f}"])
-    for name, claimed in published.HEART_RATE_ERRORS.items():
-        rows.append([f"published {name} (other data)", *(f"{error:.2f}" for error in claimed), ""])
+    rows = [["method", "RMSE", "RMSE, normal beats", "RMSE10", "rate given, %"]]
+    for name, (*three, given) in errors.items():
+        rows.append([name, *("" if error is None else f"{error:.2f}" for error in three), f"{given:.1f}"])
+    for name, (rmse, rmse10) in published.HEART_RATE_ERRORS.items():
+        rows.append([f"published {name} (other data)", f"{rmse:.2f}", "", f"{rmse10:.2f}", ""])
     click.echo(f"Errors in beats a minute, against {len(beats_s)} beats of {lead.name}:\n\n{as_table(rows)}")

@@ -57,7 +57,11 @@ _METHOD = (
     ),
     click.option("--seed", type=int, metavar="N", help="eemd: other noise.  [default: 0]"),
     click.option("--window-s", type=float, metavar="S", help="dssst: the window's length.  [default: 62.5]"),
-    click.option("--baseline", type=click.Choice(BASELINES), help="dssst: run one of the paper's baselines."),
+    click.option(
+        "--baseline",
+        type=click.Choice(BASELINES),
+        help="dssst: run the paper's method as printed, or a baseline.",
+    ),
 )
 
 method_option = click.option(
