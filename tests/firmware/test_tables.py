@@ -9,14 +9,29 @@ import numpy as np
 from scipy.signal import firwin, windows
 
 from clearpes_firmware import calibration, dsp
-from clearpes_firmware.dsp import arithmetic, decimator, phase, signals, upsampler
+from clearpes_firmware.dsp import arithmetic, decimator, phase, rates, rhythm, signals, template, upsampler
+from clearpes_firmware.dsp.buffers import zeros
 from clearpes_firmware.protocol.messages import COUNTER_MASK
 from clearpes_firmware.sensors import sampler
 
 
-def test_the_sine_is_rounded_and_runs_on_for_a_cosine():
-    design = 4096 * np.sin(2 * np.pi * np.arange(128 + 32) / 128)
+def test_the_sine_is_rounded():
+    design = 4096 * np.sin(2 * np.pi * np.arange(128) / 128)
     np.testing.assert_array_equal(arithmetic.SINE, np.rint(design))
+
+
+def test_the_waves_are_a_quarter_beat_of_each_harmonic():
+    angles = 2 * np.pi * np.outer(np.arange(1, 9), np.arange(32)).ravel() / 128
+    waves = np.array(template._WAVES)
+    np.testing.assert_array_equal(waves >> 16, np.rint(4096 * np.cos(angles)))
+    np.testing.assert_array_equal((waves & 0xFFFF) - template._SINE_BIAS, np.rint(4096 * np.sin(angles)))
+
+
+def test_the_margin_of_the_paths_covers_every_rate():
+    slowest = min(rhythm._SLOWEST_STEP, 2**24 // rates.RateFinder(zeros(0)).periods[-1])
+    fastest = max(rhythm._FASTEST_STEP, 2**24 // rates._SHORTEST_PERIOD)
+    assert slowest >> 9 >= phase.MOST_SLIP
+    assert ((fastest + 511) >> 9) + phase.MOST_SLIP <= phase._MARGIN
 
 
 def test_the_decimators_taps_are_its_design_with_a_gain_of_exactly_one():
@@ -57,3 +72,4 @@ def test_a_private_constant_with_a_public_ones_name_is_a_true_copy():
 def test_the_copies_outside_the_core_are_true():
     assert calibration._RAIL == sampler._SATURATED == signals.FULL_SCALE
     assert (sampler._NO_SAMPLE, sampler._NUMBER_MASK) == (signals.MISSING, COUNTER_MASK)
+    assert sampler.PERIOD_US * signals.RATE_HZ == 1_000_000

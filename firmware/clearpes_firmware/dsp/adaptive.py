@@ -3,7 +3,7 @@
 import sys
 
 from clearpes_firmware.dsp.arithmetic import ONE, clamp
-from clearpes_firmware.dsp.bands import BAND_SPAN, BANDS, Bands
+from clearpes_firmware.dsp.bands import BAND_SPAN, Bands
 from clearpes_firmware.dsp.breath import REST_AGE, Breath
 from clearpes_firmware.dsp.buffers import fill, push, zeros
 from clearpes_firmware.dsp.comb import COMB_AGE, Comb
@@ -21,9 +21,10 @@ from clearpes_firmware.dsp.tracker import LEARNING_SPAN, Tracker
 from clearpes_firmware.dsp.upsampler import UPSAMPLER_REACH, upsample
 
 if sys.implementation.name == "micropython":
+    import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr32
 
 _OUTPUT_AGE = COMB_AGE + SSA_WINDOW - 1 + UPSAMPLER_REACH  # ticks
 ADAPTIVE_DELAY = NEWEST_LEVEL_AGE + TICK_SAMPLES * _OUTPUT_AGE  # samples
@@ -36,6 +37,17 @@ _FADE = const(16)  # Q8 a tick
 _LEFTOVER_FLOORS = const(560)  # Q8: the SSA's limit, in what the comb leaves where the breath is still
 _MOST_LEFTOVER = const(420)  # Q8 of the pulse
 _NOISE_HISSES = const(192)  # Q8: the limit for sensor noise, in sizes of the hiss
+_BANDS = const(3)
+
+
+@micropython.viper
+def _leftover_share(floors: ptr32, sizes: ptr32) -> int:
+    """Q8 of the pulse. The band that the template explains best is the least spoilt by breath and noise."""
+    least = _MOST_LEFTOVER
+    for band in range(_BANDS):
+        share = (floors[band] >> 8) * _LEFTOVER_FLOORS // (sizes[band] + 1)
+        least = share if share < least else least
+    return least
 
 
 class Adaptive:
@@ -115,13 +127,9 @@ class Adaptive:
             guard.flags[0] |= IRREGULAR
 
     def _heart(self, leader: Tracker, level: int, share: int) -> int:
-        # The band that the template explains best is the least spoilt by breath and noise.
-        left = _MOST_LEFTOVER
-        for band in range(BANDS):
-            floor = (leader.fit.floors[band] >> 8) * _LEFTOVER_FLOORS
-            left = min(left, floor // (leader.template.sizes[band] + 1))
+        left = _leftover_share(leader.fit.floors, leader.template.sizes)
         pulse = self.comb.pulse(leader)
         self.live.review(pulse, leader.template.sizes[PULSE])
-        noise = ((self.hiss.floor >> 8) * _NOISE_HISSES) >> 8
+        noise = ((self.hiss.floor[0] >> 8) * _NOISE_HISSES) >> 8
         heart = self.leftover.tick(level, (pulse * share) >> 8, (left * share) >> 8, (noise * share) >> 8)
         return clamp(heart, -_LARGEST_HEART, _LARGEST_HEART)

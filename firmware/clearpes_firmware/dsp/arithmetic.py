@@ -53,22 +53,23 @@ def log2(value: int) -> int:
         result -= 1
     for _ in range(8):
         value = (value * value) >> 14
-        result <<= 1
-        if value >= 32768:
-            value >>= 1
-            result += 1
+        bit = value >> 15
+        value >>= bit
+        result = 2 * result + bit
     return result
 
 
 @micropython.viper
-def follow_floor(floor: int, value: int, age: int) -> int:
-    """One step toward the level that `value` is under 30% of the time, however large the rest.
+def follow_floors(floors: ptr32, values: ptr32, count: int, age: int) -> int:
+    """Take each floor one step toward the level that its value is under 30% of the time.
 
-    Steps are shares of the floor: large at first, and 1 to 3% from an `age` of 92 steps. The floor
+    Steps are shares of the floor: large at first, and 1 to 3% from an `age` of 92 steps. A floor
     is in units of value / 256, stays over 2 values, and fits 30 bits for values under 2^21.
     """
     patience = 4 + (age >> 1) if age < 92 else 50
-    step = floor // (5 * patience)
-    if value > floor >> 8:
-        return floor + 3 * step
-    return floor - 7 * step if floor > 768 else floor
+    while count:
+        count -= 1
+        floor = floors[count]
+        fall = 7 if floor > 768 else 0
+        floors[count] = floor + floor // (5 * patience) * (3 if values[count] > floor >> 8 else 0 - fall)
+    return 0

@@ -12,14 +12,29 @@ from array import array
 from clearpes_firmware.dsp.buffers import fill, make_room, push, zeros
 
 if sys.implementation.name == "micropython":
+    import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr32
 
 BANDS = const(3)
 BAND_LAGS = array("i", (1, 3, 7))  # ticks from a band's newest value back to the level at its centre
+# The slowest band changes little from tick to tick, and holds most breath.
+TOP_WEIGHT = const(8)
+MIDDLE_WEIGHT = const(6)
+BOTTOM_WEIGHT = const(3)
+BAND_WEIGHTS = array("i", (TOP_WEIGHT, MIDDLE_WEIGHT, BOTTOM_WEIGHT))
 BAND_SPAN = const(15)  # levels that the slowest band is made from
 _AGES_KEPT = const(20)
+
+
+@micropython.viper
+def _split(history: ptr32, band: int, values: ptr32) -> int:
+    """Write the band's newest value, and return the smoothed level that it leaves."""
+    centre = history[1 << band]
+    smooth = (history[0] + 2 * centre + history[2 << band] + 2) >> 2
+    values[band] = centre - smooth
+    return smooth
 
 
 class Bands:
@@ -34,13 +49,8 @@ class Bands:
         fill(self.smoothed_twice, 9, 0)
 
     def tick(self, levels: ptr32) -> None:
-        make_room(self.values, BANDS * _AGES_KEPT, BANDS)
-        push(self.smoothed_once, 5, self._split(levels, 0))
-        push(self.smoothed_twice, 9, self._split(self.smoothed_once, 1))
-        self._split(self.smoothed_twice, 2)
-
-    def _split(self, history: ptr32, band: int) -> int:
-        centre = history[1 << band]
-        smooth = (history[0] + 2 * centre + history[2 << band] + 2) >> 2
-        self.values[band] = centre - smooth
-        return smooth
+        values = self.values
+        make_room(values, BANDS * _AGES_KEPT, BANDS)
+        push(self.smoothed_once, 5, _split(levels, 0, values))
+        push(self.smoothed_twice, 9, _split(self.smoothed_once, 1, values))
+        _split(self.smoothed_twice, 2, values)

@@ -7,7 +7,7 @@ Spans are under 2^21. Movements are differences of mean levels in Q6, so they ar
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import ONE, follow_floor
+from clearpes_firmware.dsp.arithmetic import ONE, follow_floors
 from clearpes_firmware.dsp.buffers import fill, push, zeros
 from clearpes_firmware.dsp.fit import FIT_AGE
 
@@ -24,6 +24,12 @@ _LEAST_SPAN = const(16)  # one count
 # Q8 floors, under which a span is quite still. The levels' own has more room, since the heart is in it.
 _STILL_REST = const(305)
 _STILL_LEVELS = const(480)
+
+# Slots of the spans and their floors.
+_OF_REST = const(0)
+_OF_LEVELS = const(1)
+_SPANS = const(2)
+_ONE = const(256)
 
 _SHORTEST_PERIOD = const(11)  # ticks
 _LONGEST_PERIOD = const(49)  # 31 a minute; also stands for all that are longer
@@ -47,6 +53,13 @@ def _span(values: ptr32) -> int:
 
 
 @micropython.viper
+def _stillness(spans: ptr32, floors: ptr32, slot: int, still: int) -> int:
+    """Q8: ONE up to `still` floors, and falling as the square of the span from there."""
+    share = (floors[slot] >> 9) * still // (spans[slot] >> 1)
+    return (share * share) >> 8 if share < _ONE else _ONE
+
+
+@micropython.viper
 def _best_period(movements: ptr32, levels: ptr32, memory: int, slack: int) -> int:
     """Follow, for each period, how far the mean of the last is from the mean of the one before.
 
@@ -63,9 +76,11 @@ def _best_period(movements: ptr32, levels: ptr32, memory: int, slack: int) -> in
         newer += levels[last]
         both += levels[2 * last] + levels[2 * last + 1]
         movement = (2 * newer - both) // (last + 1)
-        movements[i] += (((movement if movement > 0 else 0 - movement) << 6) - movements[i]) // memory
-        if movements[i] < lowest:
-            lowest = movements[i]
+        mean = movements[i]
+        mean += (((movement if movement > 0 else 0 - movement) << 6) - mean) // memory
+        movements[i] = mean
+        if mean < lowest:
+            lowest = mean
     for i in range(_PERIODS - 1):
         if movements[i] <= lowest + slack and movements[i] <= movements[i + 1]:
             return _SHORTEST_PERIOD + i
@@ -87,7 +102,8 @@ def _deviation(levels: ptr32, count: int) -> int:
 class Breath:
     def __init__(self) -> None:
         self.rest: ptr32 = zeros(_STILL_TICKS)  # levels less the pulse
-        self.floors: ptr32 = zeros(2)  # of the span of the rest, and of the levels
+        self.spans: ptr32 = zeros(_SPANS)
+        self.floors: ptr32 = zeros(_SPANS)
         self.ticks_weighed: int = 0
         self.stillness: int = 0  # Q8, at FIT_AGE
         self.stillness_now: int = 0  # a rougher one, with no hindsight
@@ -106,21 +122,24 @@ class Breath:
         """`pulse` is the heart's part of the level at REST_AGE, as far as it is known."""
         push(self.rest, _STILL_TICKS, levels[REST_AGE] - pulse)
         if calm_ticks > 2 * FIT_AGE:
-            stillness = self._weigh(0, _span(self.rest), _STILL_REST)
-            self.stillness = (stillness * stillness) >> 8
-            self.stillness_now = self._weigh(1, _span(levels), _STILL_LEVELS)
-            if self.ticks_weighed < _MEMORY_TICKS:
-                self.ticks_weighed += 1
+            self._weigh(levels)
         if calm_ticks >= 2 * _LONGEST_PERIOD:
             self._time(levels)
 
-    def _weigh(self, which: int, span: int, still: int) -> int:
-        floor = (
-            follow_floor(self.floors[which], span, self.ticks_weighed) if self.ticks_weighed else span << 8
-        )
-        self.floors[which] = floor
-        share = (floor >> 9) * still // (span >> 1)
-        return (share * share) >> 8 if share < ONE else ONE
+    def _weigh(self, levels: ptr32) -> None:
+        spans, floors = self.spans, self.floors
+        spans[_OF_REST] = _span(self.rest)
+        spans[_OF_LEVELS] = _span(levels)
+        if self.ticks_weighed:
+            follow_floors(floors, spans, _SPANS, self.ticks_weighed)
+        else:
+            for slot in range(_SPANS):
+                floors[slot] = spans[slot] << 8
+        if self.ticks_weighed < _MEMORY_TICKS:
+            self.ticks_weighed += 1
+        stillness = _stillness(spans, floors, _OF_REST, _STILL_REST)
+        self.stillness = (stillness * stillness) >> 8
+        self.stillness_now = _stillness(spans, floors, _OF_LEVELS, _STILL_LEVELS)
 
     def _time(self, levels: ptr32) -> None:
         if self.ticks_timed < _MEMORY_TICKS:

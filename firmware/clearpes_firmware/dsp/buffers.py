@@ -6,7 +6,7 @@ from array import array
 if sys.implementation.name == "micropython":
     import micropython
 else:
-    from clearpes_firmware.viper import micropython, ptr32
+    from clearpes_firmware.viper import micropython, ptr32, uint
 
 
 def zeros(count: int) -> "ptr32":
@@ -16,18 +16,19 @@ def zeros(count: int) -> "ptr32":
 
 @micropython.viper
 def fill(buffer: ptr32, count: int, value: int) -> int:
-    for i in range(count):
-        buffer[i] = value
+    while count:
+        count -= 1
+        buffer[count] = value
     return 0
 
 
 @micropython.viper
 def push(history: ptr32, count: int, value: int) -> int:
     """Age a history by one step."""
-    age = count - 1
-    while age > 0:
-        history[age] = history[age - 1]
-        age -= 1
+    count -= 1
+    while count:
+        history[count] = history[count - 1]
+        count -= 1
     history[0] = value
     return 0
 
@@ -35,29 +36,21 @@ def push(history: ptr32, count: int, value: int) -> int:
 @micropython.viper
 def make_room(history: ptr32, count: int, places: int) -> int:
     """Age a history by several places. The caller fills the first `places`."""
-    age = count - 1
-    while age >= places:
-        history[age] = history[age - places]
-        age -= 1
+    older = ptr32(uint(history) + 4 * places)
+    count -= places
+    while count:
+        count -= 1
+        older[count] = history[count]
     return 0
 
 
 @micropython.viper
 def total(buffer: ptr32, start: int, count: int) -> int:
+    buffer = ptr32(uint(buffer) + 4 * start)
     result = 0
-    for i in range(start, start + count):
-        result += buffer[i]
-    return result
-
-
-@micropython.viper
-def total_size(buffer: ptr32, start: int, count: int, stride: int) -> int:
-    """The sum of `count` absolute values, `stride` apart."""
-    result = 0
-    while count > 0:
-        value = buffer[start]
-        result += value if value > 0 else 0 - value
-        start += stride
+    while count:
+        result += buffer[0]
+        buffer = ptr32(uint(buffer) + 4)
         count -= 1
     return result
 

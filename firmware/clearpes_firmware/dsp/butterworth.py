@@ -20,7 +20,7 @@ _LARGEST = const(1 << 20)
 _SECTIONS = const(3)
 _LOW_PASS = const(2)  # the last section; the two before it are the notch
 _COEFFICIENTS = const(3)  # momentum, pull, bend
-_STATES = const(5)  # two inputs, two outputs, the rounding
+_STATE_WORDS = const(5)  # two inputs, two outputs, the rounding
 
 # Frequencies are tan(pi f / 25 Hz), Q14.
 _ANGLE_PER_RATE = const(14055)  # Q12: pi f / 25 Hz for a tenth of a beat a minute
@@ -37,7 +37,7 @@ def _run(values: ptr32, start: int, stop: int, coefficients: ptr32, states: ptr3
     momentum = coefficients[section * _COEFFICIENTS]
     pull = coefficients[section * _COEFFICIENTS + 1]
     bend = coefficients[section * _COEFFICIENTS + 2]
-    at = section * _STATES
+    at = section * _STATE_WORDS
     x1 = states[at]
     x2 = states[at + 1]
     y1 = states[at + 2]
@@ -69,16 +69,16 @@ def _run(values: ptr32, start: int, stop: int, coefficients: ptr32, states: ptr3
 
 
 def _settle(states: ptr32, level: int) -> None:
-    fill(states, _SECTIONS * _STATES, level)
+    fill(states, _SECTIONS * _STATE_WORDS, level)
     for section in range(_SECTIONS):
-        states[section * _STATES + _STATES - 1] = _UNIT // 2
+        states[section * _STATE_WORDS + _STATE_WORDS - 1] = _UNIT // 2
 
 
 class Butterworth:
     def __init__(self) -> None:
         self.coefficients: ptr32 = zeros(_SECTIONS * _COEFFICIENTS)
-        self.forward_states: ptr32 = zeros(_SECTIONS * _STATES)
-        self.backward_states: ptr32 = zeros(_SECTIONS * _STATES)
+        self.forward_states: ptr32 = zeros(_SECTIONS * _STATE_WORDS)
+        self.backward_states: ptr32 = zeros(_SECTIONS * _STATE_WORDS)
         self.value: ptr32 = zeros(1)
         self.rate: int = 0
 

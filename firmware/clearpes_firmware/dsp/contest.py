@@ -8,6 +8,7 @@ import sys
 
 from clearpes_firmware.dsp.breath import Breath
 from clearpes_firmware.dsp.guard import Guard
+from clearpes_firmware.dsp.phase import Workspace
 from clearpes_firmware.dsp.rates import PROPOSALS, RateFinder
 from clearpes_firmware.dsp.rhythm import Rhythm
 from clearpes_firmware.dsp.tracker import LEARNING_SPAN, Tracker
@@ -35,8 +36,8 @@ _LEAST_POINTS = const(13 * _ROUND_TICKS)
 class Entrant:
     """A tracker, and how it has done in this round against the leader."""
 
-    def __init__(self) -> None:
-        self.tracker: Tracker = Tracker()
+    def __init__(self, workspace: Workspace) -> None:
+        self.tracker: Tracker = Tracker(workspace)
         self.leads: bool = False
         self.rounds: int = 0
         self.round_ticks: int = 0
@@ -53,10 +54,11 @@ class Entrant:
 
 class Contest:
     def __init__(self) -> None:
-        self.rates: RateFinder = RateFinder()
-        self.first: Entrant = Entrant()
-        self.second: Entrant = Entrant()
-        self.third: Entrant = Entrant()
+        workspace = Workspace()
+        self.rates: RateFinder = RateFinder(workspace.offers)
+        self.first: Entrant = Entrant(workspace)
+        self.second: Entrant = Entrant(workspace)
+        self.third: Entrant = Entrant(workspace)
         self.ticks_to_start: int = 0
         self.starts: int = 0
 
@@ -77,7 +79,8 @@ class Contest:
         self.second.tracker.tick(levels, bands, guard, breath)
         self.third.tracker.tick(levels, bands, guard, breath)
         if calm:
-            self.ticks_to_start = max(self.ticks_to_start - 1, 0)
+            if self.ticks_to_start:
+                self.ticks_to_start -= 1
             self._attend(self.first)
             self._attend(self.second)
             self._attend(self.third)

@@ -8,7 +8,6 @@ import sys
 from array import array
 
 from clearpes_firmware.dsp.buffers import fill, make_room, push, zeros
-from clearpes_firmware.dsp.signals import FULL_SCALE, MISSING
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -27,6 +26,30 @@ _WINDOW = const(2 * _CENTRE + 1)
 # Half of scipy.signal.firwin(31, 11.5, fs=200, window=("kaiser", 4)), from the centre out.
 _TAPS = array("i", (1872, 1814, 1658, 1421, 1132, 826, 536, 286, 95, -32, -100, -120, -108, -80, -49, -23))
 _BRIDGED_SAMPLES = const(16)  # a gap this short is covered by the last good sample
+_FULL_SCALE = const(32767)
+_MISSING = const(-32768)
+
+
+@micropython.viper
+def _admit(window: ptr32, samples: ptr32, start: int, gap: ptr32) -> int:
+    """Put a tick's samples at the head of the window. Returns 1 if the tick is broken."""
+    broken = 0
+    missing_samples = gap[0]
+    age = TICK_SAMPLES
+    while age:
+        age -= 1
+        sample = samples[start]
+        start += 1
+        if missing_samples > _BRIDGED_SAMPLES or sample == _FULL_SCALE or sample == 0 - _FULL_SCALE:
+            broken = 1
+        if sample == _MISSING:
+            missing_samples += int(missing_samples <= _BRIDGED_SAMPLES)
+            sample = window[age + 1]
+        else:
+            missing_samples = 0
+        window[age] = sample
+    gap[0] = missing_samples
+    return broken
 
 
 @micropython.viper
@@ -41,28 +64,17 @@ class Decimator:
     def __init__(self) -> None:
         self.window: ptr32 = zeros(_WINDOW)
         self.levels: ptr32 = zeros(LEVELS_KEPT)
-        self.missing_samples: int = 0
+        self.gap: ptr32 = zeros(1)  # samples missing in a row, counted until they are too many to bridge
         self.broken: bool = False  # this tick held a saturated sample, or part of a long gap
 
     def reset(self) -> None:
         fill(self.window, _WINDOW, 0)
         fill(self.levels, LEVELS_KEPT, 0)
-        self.missing_samples = _BRIDGED_SAMPLES + 1
+        self.gap[0] = _BRIDGED_SAMPLES + 1
 
     def tick(self, samples: ptr32, start: int) -> None:
         """Take TICK_SAMPLES samples, oldest first."""
         window = self.window
         make_room(window, _WINDOW, TICK_SAMPLES)
-        self.broken = False
-        for i in range(TICK_SAMPLES):
-            age = TICK_SAMPLES - 1 - i
-            sample = samples[start + i]
-            if self.missing_samples > _BRIDGED_SAMPLES or abs(sample) == FULL_SCALE:
-                self.broken = True
-            if sample == MISSING:
-                self.missing_samples = min(self.missing_samples, _BRIDGED_SAMPLES) + 1
-                window[age] = window[age + 1]
-            else:
-                self.missing_samples = 0
-                window[age] = sample
+        self.broken = _admit(window, samples, start, self.gap) != 0
         push(self.levels, LEVELS_KEPT, _low_pass(window, _TAPS))

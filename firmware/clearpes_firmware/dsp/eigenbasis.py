@@ -17,7 +17,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr32, uint
 
 _UNIT = const(1 << 14)
 _MEMORY_SHIFT = const(9)  # 512 ticks: 20 s
@@ -26,17 +26,21 @@ _LARGEST_TURN = const(_UNIT // 8)  # the tangent of half a rotation
 
 @micropython.viper
 def dot(a: ptr32, b: ptr32, a_at: int, b_at: int, count: int) -> int:
+    a = ptr32(uint(a) + 4 * a_at)
+    b = ptr32(uint(b) + 4 * b_at)
     result = 0
     for i in range(count):
-        result += a[a_at + i] * b[b_at + i]
+        result += a[i] * b[i]
     return result
 
 
 @micropython.viper
 def add_scaled(target: ptr32, source: ptr32, target_at: int, source_at: int, count: int, scale: int) -> int:
     """target += source * scale, of which one is Q14 and the other within 2^16."""
+    target = ptr32(uint(target) + 4 * target_at)
+    source = ptr32(uint(source) + 4 * source_at)
     for i in range(count):
-        target[target_at + i] += (source[source_at + i] * scale + (_UNIT >> 1)) >> 14
+        target[i] = ((source[i] * scale + (_UNIT >> 1)) >> 14) + target[i]
     return 0
 
 
@@ -61,40 +65,51 @@ def _centre(window: ptr32, history: ptr32, size: int) -> int:
 
 
 @micropython.viper
-def _project(components: ptr32, window: ptr32, vectors: ptr32, size: int) -> int:
-    at = 0
+def _project(values: ptr32, vectors: ptr32, components: ptr32, size: int) -> int:
+    window = values
     for j in range(size):
         result = _UNIT >> 1
-        for i in range(size):
-            result += window[i] * vectors[at + i]
+        values = window
+        left = size
+        while left:
+            result += values[0] * vectors[0]
+            values = ptr32(uint(values) + 4)
+            vectors = ptr32(uint(vectors) + 4)
+            left -= 1
         components[j] = result >> 14
-        at += size
     return 0
 
 
 @micropython.viper
-def _average(covariance: ptr32, components: ptr32, size: int) -> int:
+def _average(covariance: ptr32, others: ptr32, size: int) -> int:
+    """Both triangles are worked out: that is cheaper than writing one of them down its columns."""
+    components = others
     for j in range(size):
-        for i in range(j + 1):
-            value = covariance[j * size + i]
-            value += (components[i] * components[j] - value + (1 << (_MEMORY_SHIFT - 1))) >> _MEMORY_SHIFT
-            covariance[j * size + i] = value
-            covariance[i * size + j] = value
+        component = components[j]
+        others = components
+        left = size
+        while left:
+            change = others[0] * component - covariance[0] + (1 << (_MEMORY_SHIFT - 1))
+            covariance[0] = (change >> _MEMORY_SHIFT) + covariance[0]
+            covariance = ptr32(uint(covariance) + 4)
+            others = ptr32(uint(others) + 4)
+            left -= 1
     return 0
 
 
 @micropython.viper
 def _rotate(values: ptr32, p: int, q: int, stride: int, count: int, cos: int, sin: int) -> int:
     """Turn two rows or columns. Each value is multiplied in two halves, so it may use 29 bits."""
-    for _ in range(count):
-        p_high = values[p] >> 14
-        q_high = values[q] >> 14
-        p_low = values[p] & (_UNIT - 1)
-        q_low = values[q] & (_UNIT - 1)
-        values[p] = p_high * cos + q_high * sin + ((p_low * cos + q_low * sin + (_UNIT >> 1)) >> 14)
-        values[q] = q_high * cos - p_high * sin + ((q_low * cos - p_low * sin + (_UNIT >> 1)) >> 14)
-        p += stride
-        q += stride
+    first = ptr32(uint(values) + 4 * p)
+    second = ptr32(uint(values) + 4 * q)
+    while count:
+        p_high, p_low = first[0] >> 14, first[0] & (_UNIT - 1)
+        q_high, q_low = second[0] >> 14, second[0] & (_UNIT - 1)
+        first[0] = p_high * cos + q_high * sin + ((p_low * cos + q_low * sin + (_UNIT >> 1)) >> 14)
+        second[0] = q_high * cos - p_high * sin + ((q_low * cos - p_low * sin + (_UNIT >> 1)) >> 14)
+        first = ptr32(uint(first) + 4 * stride)
+        second = ptr32(uint(second) + 4 * stride)
+        count -= 1
     return 0
 
 
@@ -123,7 +138,7 @@ class Eigenbasis:
     def project(self, history: ptr32, components: ptr32) -> int:
         """The components of the newest `size` values, less their mean. Shift them left by the result."""
         shift = _centre(self.window, history, self.size)
-        _project(components, self.window, self.vectors, self.size)
+        _project(self.window, self.vectors, components, self.size)
         return shift
 
     def learn(self, components: ptr32) -> None:
@@ -162,3 +177,4 @@ class Eigenbasis:
         _rotate(self.vectors, p * size, q * size, 1, size, cos, sin)
         _rotate(covariance, p * size, q * size, 1, size, cos, sin)
         _rotate(covariance, p, q, size, size, cos, sin)
+        covariance[p * size + q] = covariance[q * size + p]  # the one pair that rounding can leave unequal

@@ -6,16 +6,15 @@ floor is the breath moving, and the tick counts for that much less. This keeps t
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import ONE, clamp, follow_floor, log2
+from clearpes_firmware.dsp.arithmetic import ONE, follow_floors, log2
 from clearpes_firmware.dsp.bands import BAND_LAGS, BANDS
-from clearpes_firmware.dsp.buffers import fill, total_size, zeros
-from clearpes_firmware.dsp.phase import STATES
+from clearpes_firmware.dsp.buffers import fill, zeros
 
 if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr32, uint
 
 FIT_AGE = const(12)  # in a path's phases
 FIT_REACH = const(4)
@@ -24,16 +23,61 @@ _TICKS = const(2 * FIT_REACH + 1)
 _NOISE = const(3)  # as a level: what rounding to counts leaves in a band
 _EXPLAINED = const(40)  # as a ratio
 _QUIET = const(448)  # Q8 floors, under which a tick has full weight
+_LEAST_RATIO = const(4)
+_MOST_RATIO = const(1000)  # three of them multiply to under 2^30
+_LARGEST_ERROR = const(1 << 16)
+
+_ONE = const(256)
+_BANDS = const(3)
+_STATES = const(128)
 
 
 @micropython.viper
-def _total_miss(bands: ptr32, at: int, tables: ptr32, start: int, phases: ptr32) -> int:
-    result = 0
-    for age in range(FIT_AGE - FIT_REACH, FIT_AGE + FIT_REACH + 1):
-        miss = bands[at] - tables[start + phases[age]]
-        result += miss if miss > 0 else 0 - miss
-        at += 3
-    return result
+def _measure(
+    tables: ptr32,
+    phases: ptr32,
+    bands: ptr32,
+    lags: ptr32,
+    expected: ptr32,
+    errors: ptr32,
+    misses: ptr32,
+    ratios: ptr32,
+) -> int:
+    """Sums of nine sizes are under 2^23.4, which leaves room for a Q5 ratio."""
+    for band in range(_BANDS):
+        values = ptr32(uint(bands) + 4 * (_BANDS * (FIT_AGE - FIT_REACH + 1 - lags[band]) + band))
+        expected[band] = tables[phases[FIT_AGE]]
+        errors[band] = values[_BANDS * FIT_REACH] - expected[band]
+        seen = _TICKS * _NOISE
+        missed = _TICKS * _NOISE
+        for age in range(FIT_AGE - FIT_REACH, FIT_AGE + FIT_REACH + 1):
+            value = values[0]
+            seen += value if value > 0 else 0 - value
+            value -= tables[phases[age]]
+            missed += value if value > 0 else 0 - value
+            values = ptr32(uint(values) + 4 * _BANDS)
+        misses[band] = missed // _TICKS
+        ratio = ((seen << 5) + (missed >> 1)) // missed
+        ratio = ratio if ratio < _MOST_RATIO else _MOST_RATIO
+        ratios[band] = ratio if ratio > _LEAST_RATIO else _LEAST_RATIO
+        tables = ptr32(uint(tables) + 4 * _STATES)
+    return 0
+
+
+@micropython.viper
+def _weigh(
+    weights: ptr32, weighted: ptr32, errors: ptr32, misses: ptr32, floors: ptr32, stillness: int, resting: int
+) -> int:
+    """Weights are Q8, and at most ONE. A floor times _QUIET is under 2^29."""
+    for band in range(_BANDS):
+        quietness = (floors[band] >> 8) * _QUIET // misses[band]
+        quietness = quietness if quietness < _ONE else _ONE
+        weight = _ONE if resting else (quietness * quietness * stillness) >> 16
+        weights[band] = weight
+        error = (weight * errors[band] + 128) >> 8
+        error = error if error < _LARGEST_ERROR else _LARGEST_ERROR
+        weighted[band] = error if error > -_LARGEST_ERROR else -_LARGEST_ERROR
+    return 0
 
 
 class Fit:
@@ -54,23 +98,11 @@ class Fit:
         fill(self.ratios, BANDS, 32)
 
     def measure(self, bands: ptr32, tables: ptr32, phases: ptr32) -> None:
-        for band in range(BANDS):
-            centre = BANDS * (FIT_AGE + 1 - BAND_LAGS[band]) + band
-            first = centre - BANDS * FIT_REACH
-            missed = _total_miss(bands, first, tables, band * STATES, phases) + _TICKS * _NOISE
-            seen = total_size(bands, first, _TICKS, BANDS) + _TICKS * _NOISE
-            self.expected[band] = tables[band * STATES + phases[FIT_AGE]]
-            self.errors[band] = bands[centre] - self.expected[band]
-            self.misses[band] = missed // _TICKS
-            self.ratios[band] = clamp(((seen << 5) + (missed >> 1)) // missed, 4, 1000)
+        _measure(tables, phases, bands, BAND_LAGS, self.expected, self.errors, self.misses, self.ratios)
 
     def weigh(self, age: int, stillness: int, resting: bool) -> None:
-        for band in range(BANDS):
-            self.floors[band] = follow_floor(self.floors[band], self.misses[band], age)
-            quietness = min((self.floors[band] >> 8) * _QUIET // self.misses[band], ONE)
-            weight = ONE if resting else (quietness * quietness * stillness) >> 16
-            self.weights[band] = weight
-            self.weighted_errors[band] = clamp((weight * self.errors[band] + 128) >> 8, -65536, 65536)
+        follow_floors(self.floors, self.misses, _BANDS, age)
+        _weigh(self.weights, self.weighted_errors, self.errors, self.misses, self.floors, stillness, resting)
 
     def is_odd(self, sizes: ptr32) -> bool:
         """Whether this looks like a beat of another shape: unexplained, yet too small for a breath."""

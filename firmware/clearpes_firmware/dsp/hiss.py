@@ -5,40 +5,54 @@ No more is taken than three times its usual size, so a cough or a sharp edge pas
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import clamp, follow_floor
-from clearpes_firmware.dsp.buffers import total_size, zeros
-from clearpes_firmware.dsp.decimator import TICK_SAMPLES
+from clearpes_firmware.dsp.arithmetic import follow_floors
+from clearpes_firmware.dsp.buffers import zeros
 from clearpes_firmware.dsp.upsampler import upsample
 
 if sys.implementation.name == "micropython":
+    import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr32, uint
 
 _LIMIT_SIZES = const(3)
 _LARGEST = const(1 << 16)
+_OLD_TICKS = const(100)
+_TICK_SAMPLES = const(8)
+
+
+@micropython.viper
+def _add_hiss(cuts: ptr32, smooth: ptr32, samples: ptr32, start: int, limit: int) -> int:
+    """Add what `smooth` lacks of the samples, as levels up to `limit`. Returns its mean size."""
+    samples = ptr32(uint(samples) + 4 * start)
+    size = 0
+    for i in range(_TICK_SAMPLES):
+        hiss = (samples[i] << 4) - smooth[i]
+        hiss = hiss if hiss < _LARGEST else _LARGEST
+        hiss = hiss if hiss > -_LARGEST else -_LARGEST
+        size += hiss if hiss > 0 else 0 - hiss
+        hiss = hiss if hiss < limit else limit
+        cuts[i] = cuts[i] + (hiss if hiss > 0 - limit else 0 - limit)
+    return size // _TICK_SAMPLES
 
 
 class Hiss:
     def __init__(self) -> None:
-        self.values: ptr32 = zeros(TICK_SAMPLES)
-        self.floor: int = 0  # of its mean size, in Q8 levels
+        self.smooth: ptr32 = zeros(_TICK_SAMPLES)
+        self.size: ptr32 = zeros(1)  # the latest tick's mean, as a level
+        self.floor: ptr32 = zeros(1)  # of that, Q8
         self.age: int = 0
 
     def reset(self) -> None:
-        self.floor = 16 << 8
+        self.floor[0] = 16 << 8
         self.age = 0
 
     def remove(self, samples: ptr32, start: int, levels: ptr32, age: int, share: int, cuts: ptr32) -> None:
         """Add to `cuts` the hiss in the samples that begin at the tick of this age."""
-        values = self.values
-        upsample(levels, age, values)
-        limit = ((self.floor >> 8) * _LIMIT_SIZES * share) >> 8
-        for i in range(TICK_SAMPLES):
-            values[i] = clamp((samples[start + i] << 4) - values[i], -_LARGEST, _LARGEST)
-            cuts[i] += clamp(values[i], -limit, limit)
+        upsample(levels, age, self.smooth)
+        limit = ((self.floor[0] >> 8) * _LIMIT_SIZES * share) >> 8
+        self.size[0] = _add_hiss(cuts, self.smooth, samples, start, limit)
         if share:
-            self.floor = follow_floor(
-                self.floor, total_size(values, 0, TICK_SAMPLES, 1) // TICK_SAMPLES, self.age
-            )
-            self.age = min(self.age + 1, 100)
+            follow_floors(self.floor, self.size, 1, self.age)
+            if self.age < _OLD_TICKS:
+                self.age += 1

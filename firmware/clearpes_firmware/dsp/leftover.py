@@ -9,13 +9,13 @@ Limits stop at 2^15 (20 cmH2O), so their squares and their products with a Q14 v
 import sys
 
 from clearpes_firmware.dsp.buffers import fill, push, zeros
-from clearpes_firmware.dsp.eigenbasis import Eigenbasis, add_scaled
+from clearpes_firmware.dsp.eigenbasis import Eigenbasis
 
 if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr32, uint
 
 SSA_WINDOW = const(16)  # ticks; a tick's result comes SSA_WINDOW - 1 ticks after it
 
@@ -27,7 +27,7 @@ _MEMORY_SHIFT = const(7)  # of the pulse's components: 5 s
 def _follow_sizes(sizes: ptr32, components: ptr32, shift: int) -> int:
     for j in range(SSA_WINDOW):
         size = components[j] << (shift + 4)
-        sizes[j] += ((size if size > 0 else 0 - size) - sizes[j]) >> _MEMORY_SHIFT
+        sizes[j] = sizes[j] + (((size if size > 0 else 0 - size) - sizes[j]) >> _MEMORY_SHIFT)
     return 0
 
 
@@ -43,6 +43,23 @@ def _explain(removed: ptr32, components: ptr32, shift: int, sizes: ptr32, share:
         elif component < 0 - limit:
             component = 0 - limit * limit // (0 - component)
         removed[j] = component
+    return 0
+
+
+@micropython.viper
+def _rebuild(sums: ptr32, vectors: ptr32, removed: ptr32) -> int:
+    """Add to the window's sums each Q14 vector but the level's, times what was removed of it."""
+    window = sums
+    vectors = ptr32(uint(vectors) + 4 * SSA_WINDOW)
+    for j in range(1, SSA_WINDOW):
+        scale = removed[j]
+        sums = window
+        left = SSA_WINDOW
+        while left:
+            sums[0] = ((vectors[0] * scale + 8192) >> 14) + sums[0]
+            sums = ptr32(uint(sums) + 4)
+            vectors = ptr32(uint(vectors) + 4)
+            left -= 1
     return 0
 
 
@@ -75,7 +92,6 @@ class Leftover:
         _follow_sizes(self.pulse_sizes, self.components, basis.project(self.pulses, self.components))
         shift = basis.project(self.residuals, self.components)
         _explain(self.removed, self.components, shift, self.pulse_sizes, share, noise)
-        for j in range(1, SSA_WINDOW):
-            add_scaled(self.sums, basis.vectors, 0, j * SSA_WINDOW, SSA_WINDOW, self.removed[j])
+        _rebuild(self.sums, basis.vectors, self.removed)
         basis.learn(self.components)
         return self.pulses[SSA_WINDOW - 1] + (self.sums[SSA_WINDOW - 1] + SSA_WINDOW // 2) // SSA_WINDOW

@@ -2,29 +2,56 @@
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import ONE, at_phase, clamp
+from clearpes_firmware.dsp.arithmetic import ONE, clamp
 from clearpes_firmware.dsp.buffers import fill, push, zeros
 from clearpes_firmware.dsp.comb import COMB_AGE, presence
 from clearpes_firmware.dsp.decimator import NEWEST_LEVEL_AGE, TICK_SAMPLES
-from clearpes_firmware.dsp.phase import STATES
-from clearpes_firmware.dsp.template import PULSE
 from clearpes_firmware.dsp.tracker import Tracker
 
 if sys.implementation.name == "micropython":
+    import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr32, uint
 
 LIVE_DELAY = const(16)  # samples: 80 ms, which leaves a host 20 ms for resampling
 _AHEAD = NEWEST_LEVEL_AGE + TICK_SAMPLES - LIVE_DELAY  # samples from the newest phase to the next output
 _PRESENCE_TICKS = const(4)
 _MERIT_TICKS = const(128)
 
+_TICK_SAMPLES = const(8)
+_STATES = const(128)
+_PULSE = const(3)
+
+
+@micropython.viper
+def _foresee(pulses: ptr32, tables: ptr32, state: int, step: int, ahead: int) -> int:
+    """The pulse at a tick's samples and the one after them, interpolated as in `at_phase`."""
+    tables = ptr32(uint(tables) + 4 * _PULSE * _STATES)
+    for i in range(_TICK_SAMPLES + 1):
+        phase = (state << 9) + (ahead + i) * step // _TICK_SAMPLES
+        before = tables[(phase >> 9) & 127]
+        pulses[i] = before + (((tables[((phase >> 9) + 1) & 127] - before) * (phase & 511) + 256) >> 9)
+    return 0
+
+
+@micropython.viper
+def _cut(cuts: ptr32, pulses: ptr32, gain: int, promised: int) -> int:
+    """Scale levels within 2^19 by a Q8 gain. Returns where they are heading, which is the next promise.
+
+    Each tick revises the phase. The change is spread over its samples, so that the trace has no steps.
+    """
+    revision = promised - ((pulses[0] * gain) >> 8)
+    for i in range(_TICK_SAMPLES):
+        cuts[i] = ((pulses[i] * gain) >> 8) + revision * (_TICK_SAMPLES - 1 - i) // _TICK_SAMPLES
+    return (pulses[_TICK_SAMPLES] * gain) >> 8
+
 
 class LiveComb:
     def __init__(self) -> None:
         self.seen: int = 0  # the two quick bands' recent size, before subtraction
         self.missed: int = 0  # and after
+        self.pulses: ptr32 = zeros(TICK_SAMPLES + 1)
         self.promised: int = 0  # where the last tick's pulse was heading
         self.guesses: ptr32 = zeros(COMB_AGE + 1)  # the pulse that each tick was thought to hold, by age
         self.overlap: int = 0  # of the guesses with hindsight's pulses, both in Q5 of the template's size
@@ -45,15 +72,8 @@ class LiveComb:
         self.seen += (abs(bands[0]) + abs(bands[1]) - self.seen) // _PRESENCE_TICKS
         self.missed += (tracker.errors_now[0] + tracker.errors_now[1] - self.missed) // _PRESENCE_TICKS
         gain = presence(min(((self.seen + 1) << 5) // (self.missed + 1), 32))
-        push(self.guesses, COMB_AGE + 1, self._pulse(tracker, 0, gain))
+        _foresee(self.pulses, tracker.template.tables, tracker.search.phases[0], tracker.rhythm.step, _AHEAD)
+        push(self.guesses, COMB_AGE + 1, (self.pulses[0] * gain) >> 8)
         # Beats that can't be foreseen are cut by less: the least-squares share of the recent guesses.
         gain = (gain * share * clamp(self.overlap // ((self.energy >> 8) + 1), 0, ONE)) >> 16
-        # Each tick revises the phase. The change is spread over its samples, so that the trace has no steps.
-        revision = self.promised - self._pulse(tracker, 0, gain)
-        for i in range(TICK_SAMPLES):
-            cuts[i] = self._pulse(tracker, i, gain) + revision * (TICK_SAMPLES - 1 - i) // TICK_SAMPLES
-        self.promised = self._pulse(tracker, TICK_SAMPLES, gain)
-
-    def _pulse(self, tracker: Tracker, sample: int, gain: int) -> int:
-        phase = (tracker.search.phases[0] << 9) + (_AHEAD + sample) * tracker.rhythm.step // TICK_SAMPLES
-        return (at_phase(tracker.template.tables, PULSE * STATES, phase) * gain) >> 8
+        self.promised = _cut(cuts, self.pulses, gain, self.promised)

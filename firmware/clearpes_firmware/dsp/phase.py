@@ -5,26 +5,35 @@ template at its phase fits each band. For a fixed fine it may jump from the best
 That is how it follows an ectopic beat or a pause, and finds the beat again after a gap.
 Fines are lower for a loose search, which is for beats that have been irregular.
 Costs are Q7 of a natural logarithm, and the lowest is taken off at each tick, so none passes 2^13.
+
+A path is one word: its cost, then a bit that is clear if it has just jumped, then the state that it comes
+from. So the least word is the cheapest path, and between equals a jump wins, and then the lowest state.
 """
 
 import sys
 from array import array
 
-from clearpes_firmware.dsp.arithmetic import clamp, log2
+from clearpes_firmware.dsp.arithmetic import log2
 from clearpes_firmware.dsp.buffers import fill, push, zeros
 
 if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr32, uint
 
 STATES = const(128)
 MOST_SLIP = const(3)  # states in a tick; a path that strays further has jumped
 PHASES_KEPT = const(24)
 
 _HINDSIGHT = const(20)  # ticks in which a phase may still be revised
-_LINK_WORDS = const(STATES // 4)  # four 7-bit links to the word
+_LINK_WORDS = const(STATES // 4)  # a word has the 7-bit links of four states, this far apart
+_COST_SHIFT = const(8)
+_COST_BITS = const(-1 << _COST_SHIFT)
+_UNBROKEN = const(STATES)
+_NEVER = const(1 << 28)  # a fine that no path can pay
+# A tick advances by 3 to 19 states. With the last states copied before the first, no slip has to wrap.
+_MARGIN = const(24)
 _JUMP_COST = const(2000)
 _LOOSE_JUMP_COST = const(680)
 _STIFFNESS = const(3900)  # the cost of a tick at twice the rate, or at none
@@ -32,119 +41,194 @@ _LOOSE_STIFFNESS = const(2240)
 
 # Q6: half of log(1 + z^2 / 3), by eighths of z. Its long tail lets a breath's edge cost every phase alike.
 _MISFITS = const(256)
+_MOST_SPREADS = const(_MISFITS // 8)
+_SCALE = const(8 << 20)
 _MISFIT_COSTS = array("i", [((log2(192 + z * z) - log2(192)) * 89) >> 10 for z in range(_MISFITS)])
+_TOP_WEIGHT = const(8)
+_MIDDLE_WEIGHT = const(6)
+_BOTTOM_WEIGHT = const(3)
 
 
 @micropython.viper
-def _spread(
-    costs: ptr32, next_costs: ptr32, sources: ptr32, advance: int, reach: int, slip_cost: int, jump_cost: int
-) -> int:
-    """Offer each state the paths that can slip into it. One that costs more than a jump can't win."""
-    for source in range(STATES):
-        if costs[source] < jump_cost:
-            slip = 0 - reach
-            while slip <= reach:
-                cost = costs[source] + slip_cost * slip * slip
-                state = (source + advance + slip) & (STATES - 1)
-                if cost < next_costs[state]:
-                    next_costs[state] = cost
-                    sources[state] = source
-                slip += 1
+def _extend(paths: ptr32, offers: ptr32, advance: int, step: int, looseness: int, best: int) -> int:
+    """Offer each state the cheapest way into it: a slip from a neighbour, or a jump from the `best` state."""
+    lowest = paths[_MARGIN + best] & _COST_BITS
+    jump = (_JUMP_COST + (((_LOOSE_JUMP_COST - _JUMP_COST) * looseness) >> 8)) << _COST_SHIFT | best
+    stiffness = _STIFFNESS + (((_LOOSE_STIFFNESS - _STIFFNESS) * looseness) >> 8)
+    reach = (step + 731) // 1463  # 35% of the advance
+    fine_1 = ((stiffness << 18) // (step * step)) << _COST_SHIFT
+    fine_2 = 4 * fine_1 if reach >= 2 else _NEVER
+    fine_3 = 9 * fine_1 if reach >= MOST_SLIP else _NEVER
+    paths = ptr32(uint(paths) + 4 * (_MARGIN - MOST_SLIP - advance))
+    left = STATES
+    while left:
+        path = paths[MOST_SLIP]
+        other = paths[MOST_SLIP - 1]
+        if paths[MOST_SLIP + 1] < other:
+            other = paths[MOST_SLIP + 1]
+        other += fine_1
+        if other < path:
+            path = other
+        other = paths[MOST_SLIP - 2]
+        if paths[MOST_SLIP + 2] < other:
+            other = paths[MOST_SLIP + 2]
+        other += fine_2
+        if other < path:
+            path = other
+        other = paths[MOST_SLIP - 3]
+        if paths[MOST_SLIP + 3] < other:
+            other = paths[MOST_SLIP + 3]
+        other += fine_3
+        if other < path:
+            path = other
+        path -= lowest
+        if path > jump:
+            path = jump
+        offers[0] = path
+        paths = ptr32(uint(paths) + 4)
+        offers = ptr32(uint(offers) + 4)
+        left -= 1
     return 0
 
 
 @micropython.viper
-def _charge(
-    costs: ptr32,
-    tables: ptr32,
-    start: int,
-    behind: int,
-    seen: int,
-    spread: int,
-    weight: int,
-    misfit_costs: ptr32,
-) -> int:
-    limit = spread * (_MISFITS // 8) - 1
-    scale = (8 << 20) // spread
-    for state in range(STATES):
-        misfit = seen - tables[start + ((state - behind) & (STATES - 1))]
+def _find_misfits(misfits: ptr32, tables: ptr32, bands: ptr32, spreads: ptr32) -> int:
+    """How far each band is from each entry of its table, in eighths of its spread.
+
+    A word has a byte for each band. The words are written twice over, so that reading them never wraps.
+    The limit keeps each product under 2^28.
+    """
+    top, middle, bottom = bands[0], bands[1], bands[2]
+    top_limit, top_scale = spreads[0] * _MOST_SPREADS - 1, _SCALE // spreads[0]
+    middle_limit, middle_scale = spreads[1] * _MOST_SPREADS - 1, _SCALE // spreads[1]
+    bottom_limit, bottom_scale = spreads[2] * _MOST_SPREADS - 1, _SCALE // spreads[2]
+    left = STATES
+    while left:
+        misfit = tables[0] - top
         if misfit < 0:
-            misfit = 0 - misfit
-        if misfit > limit:
-            misfit = limit
-        costs[state] += weight * misfit_costs[(misfit * scale) >> 20]
+            misfit = -misfit
+        if misfit > top_limit:
+            misfit = top_limit
+        word = (misfit * top_scale) >> 20
+        misfit = tables[STATES] - middle
+        if misfit < 0:
+            misfit = -misfit
+        if misfit > middle_limit:
+            misfit = middle_limit
+        word = (misfit * middle_scale) >> 20 << 8 | word
+        misfit = tables[2 * STATES] - bottom
+        if misfit < 0:
+            misfit = -misfit
+        if misfit > bottom_limit:
+            misfit = bottom_limit
+        word = (misfit * bottom_scale) >> 20 << 16 | word
+        misfits[0] = word
+        misfits[STATES] = word
+        misfits = ptr32(uint(misfits) + 4)
+        tables = ptr32(uint(tables) + 4)
+        left -= 1
     return 0
 
 
 @micropython.viper
-def _settle(costs: ptr32, next_costs: ptr32) -> int:
-    """Make the next costs current, with the lowest at zero, and return its state."""
-    best = 0
-    for state in range(STATES):
-        if next_costs[state] < next_costs[best]:
-            best = state
-    lowest = next_costs[best]
-    for state in range(STATES):
-        costs[state] = next_costs[state] - lowest
-    return best
+def _charge(costs: ptr32, offers: ptr32, misfits: ptr32, behinds: ptr32) -> int:
+    """Each state pays for each band's misfit where that band was centred: `behinds` states ago."""
+    top = ptr32(uint(misfits) + 4 * (STATES - behinds[0]))
+    middle = ptr32(uint(misfits) + 4 * (STATES - behinds[1]))
+    bottom = ptr32(uint(misfits) + 4 * (STATES - behinds[2]))
+    state = STATES
+    while state:
+        state -= 1
+        cost = costs[top[state] & 255] * _TOP_WEIGHT
+        cost = costs[middle[state] >> 8 & 255] * _MIDDLE_WEIGHT + cost
+        cost = costs[bottom[state] >> 16] * _BOTTOM_WEIGHT + cost
+        offers[state] = (cost << _COST_SHIFT) + offers[state]
+    return 0
 
 
 @micropython.viper
-def _trace(links: ptr32, sources: ptr32, phases: ptr32, slot: int) -> int:
+def _settle(paths: ptr32, offers: ptr32) -> int:
+    """Make the offers the paths that the next tick extends. Returns the state of the cheapest."""
+    margin = paths
+    paths = ptr32(uint(paths) + 4 * _MARGIN)
+    best = _NEVER
+    origin = _UNBROKEN
+    while origin < _UNBROKEN + STATES:
+        path = offers[0] & _COST_BITS | origin
+        paths[0] = path
+        if path < best:
+            best = path
+        paths = ptr32(uint(paths) + 4)
+        offers = ptr32(uint(offers) + 4)
+        origin += 1
+    for state in range(_MARGIN):
+        margin[state] = margin[STATES + state]
+    return best & (STATES - 1)
+
+
+@micropython.viper
+def _trace(offers: ptr32, links: ptr32, phases: ptr32, slot: int) -> int:
     """Store this tick's links in a ring, and follow them back from phases[0]."""
+    row = ptr32(uint(links) + 4 * _LINK_WORDS * slot)
     for word in range(_LINK_WORDS):
-        at = 4 * word
-        packed = sources[at] | sources[at + 1] << 7 | sources[at + 2] << 14 | sources[at + 3] << 21
-        links[slot * _LINK_WORDS + word] = packed
+        packed = offers[0] & 127 | (offers[_LINK_WORDS] & 127) << 7
+        row[word] = packed | (offers[2 * _LINK_WORDS] & 127) << 14 | (offers[3 * _LINK_WORDS] & 127) << 21
+        offers = ptr32(uint(offers) + 4)
     state = phases[0]
     for age in range(1, _HINDSIGHT + 1):
-        state = (links[slot * _LINK_WORDS + (state >> 2)] >> (7 * (state & 3))) & (STATES - 1)
+        state = (links[slot * _LINK_WORDS + (state & (_LINK_WORDS - 1))] >> (7 * (state >> 5))) & 127
+        if state == phases[age]:  # it has joined the last tick's best path, so the rest stands
+            break
         phases[age] = state
         slot = slot - 1 if slot > 0 else _HINDSIGHT - 1
     return 0
 
 
-class PhaseSearch:
-    """Each tick: `begin`, then `weigh` for each band, then `finish`."""
+class Workspace:
+    """What a search needs only within its tick, so that all the searches can share one."""
 
     def __init__(self) -> None:
+        self.offers: ptr32 = zeros(STATES)
+        self.misfits: ptr32 = zeros(2 * STATES)
+
+
+class PhaseSearch:
+    def __init__(self, workspace: Workspace) -> None:
         # The best path, by age: phases[age] goes with levels[age + 1].
         self.phases: ptr32 = zeros(PHASES_KEPT)
-        self.costs: ptr32 = zeros(STATES)
-        self.next_costs: ptr32 = zeros(STATES)
-        self.sources: ptr32 = zeros(STATES)
+        self.paths: ptr32 = zeros(_MARGIN + STATES)
         self.links: ptr32 = zeros(_HINDSIGHT * _LINK_WORDS)
+        self.offers: ptr32 = workspace.offers
+        self.misfits: ptr32 = workspace.misfits
         self.slot: int = 0
         self.carry: int = 0  # the part of a state that the last advance left over
 
     def reset(self) -> None:
-        fill(self.costs, STATES, _JUMP_COST)
-        self.costs[0] = 0
+        fill(self.offers, STATES, _JUMP_COST << _COST_SHIFT)
+        self.offers[0] = 0
+        _settle(self.paths, self.offers)
         fill(self.phases, PHASES_KEPT, 0)
         fill(self.links, _HINDSIGHT * _LINK_WORDS, 0)
         self.slot = self.carry = 0
 
-    def begin(self, step: int, looseness: int) -> None:
-        jump_cost = _JUMP_COST + (((_LOOSE_JUMP_COST - _JUMP_COST) * looseness) >> 8)
-        stiffness = _STIFFNESS + (((_LOOSE_STIFFNESS - _STIFFNESS) * looseness) >> 8)
-        advance = (self.carry + step) >> 9
-        self.carry = (self.carry + step) & 511
-        reach = clamp((step + 731) // 1463, 1, MOST_SLIP)  # 35% of the advance
-        fill(self.next_costs, STATES, jump_cost)
-        fill(self.sources, STATES, self.phases[0])
-        slip_cost = (stiffness << 18) // (step * step)
-        _spread(self.costs, self.next_costs, self.sources, advance, reach, slip_cost, jump_cost)
-
-    def weigh(self, tables: ptr32, band: int, behind: int, seen: int, spread: int, weight: int) -> None:
-        """Charge each state for a band's value, which was centred `behind` states ago."""
-        _charge(self.next_costs, tables, band * STATES, behind, seen, spread, weight, _MISFIT_COSTS)
-
-    def finish(self) -> None:
-        push(self.phases, PHASES_KEPT, _settle(self.costs, self.next_costs))
+    def tick(
+        self,
+        step: int,
+        looseness: int,
+        listening: bool,
+        tables: ptr32,
+        bands: ptr32,
+        spreads: ptr32,
+        behinds: ptr32,
+    ) -> None:
+        """With nothing to listen to, the path coasts at the heart rate."""
+        offers, phases = self.offers, self.phases
+        advance = self.carry + step
+        self.carry = advance & 511
+        _extend(self.paths, offers, advance >> 9, step, looseness, phases[0])
+        if listening:
+            _find_misfits(self.misfits, tables, bands, spreads)
+            _charge(_MISFIT_COSTS, offers, self.misfits, behinds)
+        push(phases, PHASES_KEPT, _settle(self.paths, offers))
         self.slot = (self.slot + 1) % _HINDSIGHT
-        _trace(self.links, self.sources, self.phases, self.slot)
-
-    def slip(self, age: int, ticks: int, step: int) -> int:
-        """How far the path gained on the heart rate from `age + ticks` to `age`, as a Q16 phase."""
-        gained = ((self.phases[age] - self.phases[age + ticks]) << 9) - ticks * step
-        return ((gained + 32768) & 65535) - 32768
+        _trace(offers, self.links, phases, self.slot)

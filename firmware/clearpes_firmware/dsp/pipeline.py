@@ -51,10 +51,11 @@ class Core:
         tape = self.tape
         done = 0
         while done < count:
-            run = min(count - done, TICK_SAMPLES - tape.head % TICK_SAMPLES)
+            room = TICK_SAMPLES - tape.head % TICK_SAMPLES
+            run = room if room < count - done else count - done
             tape.run(samples, done, run, results, self.live_delay, self.pes_delay)
             done += run
-            if tape.head % TICK_SAMPLES == 0:
+            if run == room:
                 self._tick()
 
     def _tick(self) -> None:

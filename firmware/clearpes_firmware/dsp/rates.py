@@ -6,16 +6,17 @@ keeps a correlation under 3 * 2^18 * 205 < 2^28. A rate is a `step`: Q16 of a be
 """
 
 import sys
+from array import array
 
-from clearpes_firmware.dsp.arithmetic import clamp, follow_floor
+from clearpes_firmware.dsp.arithmetic import follow_floors
 from clearpes_firmware.dsp.bands import BANDS
-from clearpes_firmware.dsp.buffers import fill, make_room, peak_at, total_size, zeros
+from clearpes_firmware.dsp.buffers import fill, peak_at, push, zeros
 
 if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr32, uint
 
 PROPOSALS = const(4)
 
@@ -26,38 +27,102 @@ _PERIODS = const(114)  # tried, each 1/64 longer than the last: from 214 to 37 b
 _SHORTEST_PERIOD = const(7 * 256)  # Q8 ticks
 _PEAK_WIDTH = const(10)  # periods on each side that belong to the same peak
 _USED = const(-(1 << 29))
+_LARGEST_SCALED = const(511)
+_OLD_TICKS = const(1000)
+_BANDS = const(3)
+
+# The lags that a period is scored by, in sixths of it, and the slot of each.
+_SIXTHS = array("i", (2, 3, 6, 12))
+_THIRD = const(0)
+_HALF = const(1)
+_WHOLE = const(2)
+_DOUBLE = const(3)
+_MULTIPLES = const(4)
 
 
 @micropython.viper
-def _correlate(scaled: ptr32, correlation: ptr32) -> int:
-    at = 0
-    for lag in range(_LAGS):
-        old = correlation[lag]
-        new = scaled[0] * scaled[at] + scaled[1] * scaled[at + 1] + scaled[2] * scaled[at + 2]
-        correlation[lag] = old - (old >> 8) - (old >> 10) + new
-        at += 3
+def _find_envelopes(envelopes: ptr32, bands: ptr32) -> int:
+    """Each band's mean size, as a level that is never 0."""
+    for band in range(_BANDS):
+        size = 0
+        for age in range(_ENVELOPE_TICKS):
+            value = bands[_BANDS * age + band]
+            size += value if value > 0 else 0 - value
+        envelopes[band] = size // _ENVELOPE_TICKS + 2
     return 0
 
 
 @micropython.viper
-def _between_lags(correlation: ptr32, lag: int) -> int:
-    """The correlation over 1024 at a Q8 lag, by a cubic through four neighbours."""
-    a = correlation[(lag >> 8) - 1] >> 10
-    b = correlation[lag >> 8] >> 10
-    c = correlation[(lag >> 8) + 1] >> 10
-    d = correlation[(lag >> 8) + 2] >> 10
-    part = lag & 255
-    result = ((3 * (b - c) + d - a) * part) >> 8
-    result = ((result + 2 * a - 5 * b + 4 * c - d) * part) >> 8
-    return b + (((result + c - a) * part) >> 9)
+def _scale(scaled: ptr32, bands: ptr32, envelopes: ptr32, floors: ptr32) -> int:
+    """Write each band's newest scaled value, from the middle of its envelope's ticks."""
+    for band in range(_BANDS):
+        quiet = floors[band] // 197  # 1.3 floors
+        loud = envelopes[band] if envelopes[band] > quiet else quiet
+        value = (bands[_BANDS * (_ENVELOPE_TICKS // 2) + band] << 7) // loud
+        value = (value * ((quiet << 8) // loud)) >> 8
+        value = value if value < _LARGEST_SCALED else _LARGEST_SCALED
+        scaled[band * _LAGS] = value if value > -_LARGEST_SCALED else -_LARGEST_SCALED
+    return 0
+
+
+@micropython.viper
+def _correlate(scaled: ptr32, correlation: ptr32) -> int:
+    top = scaled[0]
+    middle = scaled[_LAGS]
+    bottom = scaled[2 * _LAGS]
+    left = _LAGS
+    while left:
+        old = correlation[0]
+        new = scaled[0] * top + scaled[_LAGS] * middle + scaled[2 * _LAGS] * bottom
+        correlation[0] = old - (old >> 8) - (old >> 10) + new
+        scaled = ptr32(uint(scaled) + 4)
+        correlation = ptr32(uint(correlation) + 4)
+        left -= 1
+    return 0
+
+
+@micropython.viper
+def _score(found: ptr32, correlation: ptr32, scores: ptr32, periods: ptr32, sixths: ptr32) -> int:
+    """A period scores by one and two beats, less what a faster rate would explain.
+
+    The correlation at a Q8 lag is a cubic through four neighbours. Each is taken over 1024, so under 2^18.
+    """
+    for i in range(_PERIODS):
+        period = periods[i]
+        for multiple in range(_MULTIPLES):
+            lag = period * sixths[multiple] // 6
+            near = ptr32(uint(correlation) + 4 * ((lag >> 8) - 1))
+            a, b = near[0] >> 10, near[1] >> 10
+            c, d = near[2] >> 10, near[3] >> 10
+            part = lag & 255
+            curve = ((3 * (b - c) + d - a) * part) >> 8
+            curve = ((curve + 2 * a - 5 * b + 4 * c - d) * part) >> 8
+            found[multiple] = b + (((curve + c - a) * part) >> 9)
+        faster = found[_HALF]
+        if period > 3 * _SHORTEST_PERIOD and found[_THIRD] > faster:
+            faster = found[_THIRD]
+        score = found[_WHOLE] + (found[_DOUBLE] >> 1) - faster // 5
+        scores[i] = score * (256 - (period >> 8))  # between equals, the faster
+    return 0
+
+
+@micropython.viper
+def _use_peak(scores: ptr32, best: int) -> int:
+    for i in range(best - _PEAK_WIDTH, best + _PEAK_WIDTH + 1):
+        if i >= 0 and i < _PERIODS:
+            scores[i] = _USED
+    return 0
 
 
 class RateFinder:
-    def __init__(self) -> None:
+    def __init__(self, scratch: "ptr32") -> None:
+        """`scratch` has room for a score for each period, and is free for others between calls."""
         self.floors: ptr32 = zeros(BANDS)
-        self.scaled: ptr32 = zeros(BANDS * _LAGS)
+        self.envelopes: ptr32 = zeros(BANDS)
+        self.scaled: ptr32 = zeros(BANDS * _LAGS)  # at _LAGS * band + age
+        self.found: ptr32 = zeros(_MULTIPLES)
         self.correlation: ptr32 = zeros(_LAGS)
-        self.scores: ptr32 = zeros(_PERIODS)
+        self.scores: ptr32 = scratch
         self.periods: ptr32 = zeros(_PERIODS)
         self.steps: ptr32 = zeros(PROPOSALS)  # best first
         self.steps[PROPOSALS - 1] = _USUAL_STEP
@@ -73,36 +138,28 @@ class RateFinder:
         self.age = 0
 
     def tick(self, bands: ptr32, calm: bool) -> None:
-        make_room(self.scaled, BANDS * _LAGS, BANDS)
-        for band in range(BANDS):
-            self.scaled[band] = self._scale(bands, band) if calm else 0
-        if calm:
-            _correlate(self.scaled, self.correlation)
-            self.age = min(self.age + 1, 1000)
-
-    def _scale(self, bands: ptr32, band: int) -> int:
-        envelope = total_size(bands, band, _ENVELOPE_TICKS, BANDS) // _ENVELOPE_TICKS + 2
-        floor = follow_floor(self.floors[band], envelope, self.age) if self.age else envelope << 8
-        self.floors[band] = floor
-        quiet = floor // 197  # 1.3 floors
-        loud = max(envelope, quiet)
-        value = (bands[BANDS * (_ENVELOPE_TICKS // 2) + band] << 7) // loud
-        return clamp((value * ((quiet << 8) // loud)) >> 8, -511, 511)
+        scaled, floors, envelopes = self.scaled, self.floors, self.envelopes
+        push(
+            scaled, _BANDS * _LAGS, 0
+        )  # which leaves each band's oldest value in the next one's newest place
+        if not calm:
+            scaled[_LAGS] = scaled[2 * _LAGS] = 0
+            return
+        _find_envelopes(envelopes, bands)
+        if self.age:
+            follow_floors(floors, envelopes, _BANDS, self.age)
+        else:
+            for band in range(_BANDS):
+                floors[band] = envelopes[band] << 8
+        _scale(scaled, bands, envelopes, floors)
+        _correlate(scaled, self.correlation)
+        if self.age < _OLD_TICKS:
+            self.age += 1
 
     def propose(self) -> None:
-        """Fill `steps`. A period scores by one and two beats, less what a faster rate would explain."""
-        correlation = self.correlation
-        for i in range(_PERIODS):
-            period = self.periods[i]
-            faster = _between_lags(correlation, period >> 1)
-            if period > 3 * _SHORTEST_PERIOD:
-                faster = max(faster, _between_lags(correlation, period // 3))
-            score = (
-                _between_lags(correlation, period) + _between_lags(correlation, 2 * period) // 2 - faster // 5
-            )
-            self.scores[i] = score * (256 - (period >> 8))  # between equals, the faster
+        """Fill `steps`."""
+        _score(self.found, self.correlation, self.scores, self.periods, _SIXTHS)
         for rank in range(PROPOSALS - 1):
             best = peak_at(self.scores, 0, _PERIODS)
             self.steps[rank] = (1 << 24) // self.periods[best]
-            for i in range(max(best - _PEAK_WIDTH, 0), min(best + _PEAK_WIDTH + 1, _PERIODS)):
-                self.scores[i] = _USED
+            _use_peak(self.scores, best)

@@ -5,13 +5,13 @@ import sys
 from clearpes_firmware.dsp.arithmetic import ONE, clamp
 from clearpes_firmware.dsp.decimator import TICK_HZ
 from clearpes_firmware.dsp.fit import FIT_AGE
-from clearpes_firmware.dsp.phase import MOST_SLIP, STATES, PhaseSearch
+from clearpes_firmware.dsp.phase import MOST_SLIP, STATES
 from clearpes_firmware.dsp.signals import COUNTS_PER_BPM
 
 if sys.implementation.name == "micropython":
     from micropython import const
 else:
-    from clearpes_firmware.viper import const
+    from clearpes_firmware.viper import const, ptr32
 
 STEP_PER_BPM = const(44)  # 65536 / (60 * 25), rounded
 _SLOWEST_STEP = const(36 * STEP_PER_BPM)
@@ -47,18 +47,19 @@ class Rhythm:
         self.jumped = False
         self.jumps = 0
 
-    def tick(self, search: PhaseSearch, young: bool, stillness: int) -> None:
-        state, before = search.phases[FIT_AGE], search.phases[FIT_AGE + 1]
+    def tick(self, phases: ptr32, young: bool, stillness: int) -> None:
+        state, before = phases[FIT_AGE], phases[FIT_AGE + 1]
         used = before if self.state < 0 else self.state
         self.state = state
-        slip = search.slip(FIT_AGE, 1, self.step)
+        # How far the path gained on the heart rate in this tick, as a Q16 phase.
+        slip = ((((state - before) << 9) - self.step + 32768) & 65535) - 32768
         size = slip if slip > 0 else -slip
         # A path that hindsight exchanges for another has jumped just as much as one with a jump in it.
         revised = (before - used + _MOST_REVISION) % STATES > 2 * _MOST_REVISION
         self.jumped = revised or size > (MOST_SLIP + 1) << 9
         self.jumps -= self.jumps // _JUMP_TICKS
         if self.jumped:
-            self.jumps += ONE * max(stillness, _LEAST_JUMP)
+            self.jumps += ONE * (stillness if stillness > _LEAST_JUMP else _LEAST_JUMP)
         if size < _LARGEST_PULL:
             gain = (slip << 8) // (_RATE_TICKS // 2 if young else _RATE_TICKS)
             self.fine_step = clamp(self.fine_step + gain, _SLOWEST_STEP << 8, _FASTEST_STEP << 8)

@@ -8,22 +8,13 @@ import sys
 
 from clearpes_firmware.dsp.buffers import fill, zeros
 from clearpes_firmware.dsp.decimator import TICK_SAMPLES
-from clearpes_firmware.dsp.signals import (
-    FLAGS,
-    HEART_RATE,
-    LIVE,
-    LIVE_FLAGS,
-    MISSING,
-    PES,
-    RESULT_FIELDS,
-    WARMING_UP,
-)
+from clearpes_firmware.dsp.signals import MISSING, WARMING_UP
 
 if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr32, uint
 
 _LENGTH = const(512)
 # As in signals.py: a kernel can't see an imported constant.
@@ -31,42 +22,63 @@ _FULL_SCALE = const(32767)
 _MISSING = const(-32768)
 _SATURATED = const(16)
 _GAP = const(64)
+_LIVE = const(0)
+_PES = const(2)
+_HEART_RATE = const(3)
 _RESULT_FIELDS = const(5)
+_LIVE_FLAGS = const(1)
+_FLAGS = const(4)
 
 
 @micropython.viper
-def _record(tape: ptr32, head: int, samples: ptr32, start: int, count: int) -> int:
+def _record(tape: ptr32, samples: ptr32, head: int, start: int, count: int) -> int:
+    tape = ptr32(uint(tape) + 4 * head)
+    samples = ptr32(uint(samples) + 4 * start)
     for i in range(count):
-        sample = samples[start + i]
+        sample = samples[i]
         if sample > _FULL_SCALE:
             sample = _FULL_SCALE
         if sample < _MISSING:
             sample = 0 - _FULL_SCALE
-        tape[head + i] = sample
+        tape[i] = sample
     return 0
 
 
 @micropython.viper
 def _play(
-    tape: ptr32, head: int, count: int, cuts: ptr32, flags: int, results: ptr32, value_at: int, flags_at: int
+    results: ptr32,
+    tape: ptr32,
+    start: int,
+    count: int,
+    due: int,
+    cuts: ptr32,
+    flags: int,
+    field: int,
+    rate: int,
 ) -> int:
-    for i in range(head, head + count):
-        value = tape[i]
+    """Write one trace, _LIVE or _PES, with its flags and the heart rate. `due` wraps round the tape."""
+    results = ptr32(uint(results) + 4 * _RESULT_FIELDS * start)
+    flags_field = _LIVE_FLAGS if field == _LIVE else _FLAGS
+    due &= _LENGTH - 1
+    while count:
+        value = tape[due]
         own_flags = 0
         if value == _MISSING:
             own_flags = _GAP
         elif value == _FULL_SCALE or value == 0 - _FULL_SCALE:
             own_flags = _SATURATED
         else:
-            value -= (cuts[i & 7] + 8) >> 4
+            value -= (cuts[due & 7] + 8) >> 4
             if value >= _FULL_SCALE:
                 value = _FULL_SCALE - 1
             if value <= 0 - _FULL_SCALE:
                 value = 1 - _FULL_SCALE
-        results[value_at] = value
-        results[flags_at] = flags | own_flags
-        value_at += _RESULT_FIELDS
-        flags_at += _RESULT_FIELDS
+        results[field] = value
+        results[flags_field] = flags | own_flags
+        results[_HEART_RATE] = rate
+        results = ptr32(uint(results) + 4 * _RESULT_FIELDS)
+        due += 1
+        count -= 1
     return 0
 
 
@@ -98,21 +110,8 @@ class Tape:
         self, samples: ptr32, start: int, count: int, results: ptr32, live_delay: int, pes_delay: int
     ) -> None:
         """Record samples, no further than the end of the tick, and write their results."""
-        _record(self.samples, self.head, samples, start, count)
-        at = start * RESULT_FIELDS
-        _play(
-            self.samples,
-            self.behind(live_delay),
-            count,
-            self.live_cuts,
-            self.live_flags,
-            results,
-            at + LIVE,
-            at + LIVE_FLAGS,
-        )
-        _play(
-            self.samples, self.behind(pes_delay), count, self.cuts, self.flags, results, at + PES, at + FLAGS
-        )
-        for i in range(count):
-            results[at + i * RESULT_FIELDS + HEART_RATE] = self.heart_rate
-        self.head = (self.head + count) % _LENGTH
+        tape, head, rate = self.samples, self.head, self.heart_rate
+        _record(tape, samples, head, start, count)
+        _play(results, tape, start, count, head - live_delay, self.live_cuts, self.live_flags, _LIVE, rate)
+        _play(results, tape, start, count, head - pes_delay, self.cuts, self.flags, _PES, rate)
+        self.head = (head + count) % _LENGTH

@@ -9,98 +9,187 @@ passes 2^30, and a table's value, clipped to 2^19, stays a level.
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import ONE, SINE, at_phase
+from clearpes_firmware.dsp.arithmetic import SINE
 from clearpes_firmware.dsp.bands import BANDS
-from clearpes_firmware.dsp.buffers import fill, total_size, zeros
+from clearpes_firmware.dsp.buffers import fill, zeros
 from clearpes_firmware.dsp.phase import STATES
 
 if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr32, uint
 
 PULSE = const(3)  # the table of the whole pulse, after one for each band
 TABLES = const(4)
 
-_STATES = const(128)  # a kernel can't see an imported constant
+_STATES = const(128)
+_BANDS = const(3)
+_HALF = const(_STATES // 2)
+_QUARTER = const(_STATES // 4)
 _HARMONICS = const(8)
 _HIGHEST_STEP = const(30146)  # 11.5 Hz, where the decimator's pass band ends
 _MEMORY_BEATS = const(16)
 _LARGEST_HARMONIC = const(1 << 25)
 _LARGEST_VALUE = const(1 << 19)
+_LARGEST_IMPLIED = const(1 << 18)
+_LARGEST_CORRECTION = const(1 << 22)
+_FULL_GAIN = const(1 << 13)
+
+# A quarter beat of each harmonic in turn, so that a table is made by reading straight through. To save RAM
+# a word has both the cosine, in its top half, and the sine plus _SINE_BIAS.
+_SINE_BIAS = const(4096)
+_WAVES = zeros(_HARMONICS * _QUARTER)
+for _at in range(_HARMONICS * _QUARTER):
+    _angle = (_at // _QUARTER + 1) * (_at % _QUARTER)
+    _WAVES[_at] = SINE[(_angle + _QUARTER) % _STATES] << 16 | SINE[_angle % _STATES] + _SINE_BIAS
 
 
 @micropython.viper
-def _synthesise(tables: ptr32, table: int, harmonics: ptr32, gains: ptr32, sine: ptr32) -> int:
-    start = table * _STATES
-    for state in range(_STATES):
-        tables[start + state] = 0
+def _synthesise(sums: ptr32, waves: ptr32, table: int, harmonics: ptr32, gains: ptr32) -> int:
+    """Add up half a beat, in Q4: the even harmonics in the table's first half, and the odd in its second."""
+    start = ptr32(uint(sums) + 4 * _STATES * table)
     for k in range(1, _HARMONICS + 1):
         gain = gains[table * _HARMONICS + k - 1]
         if gain == 0:
+            waves = ptr32(uint(waves) + 4 * _QUARTER)
             continue
         cos_part = ((harmonics[2 * k - 2] >> 8) * gain + 4096) >> 13
         sin_part = ((harmonics[2 * k - 1] >> 8) * gain + 4096) >> 13
-        # Half a beat on, even harmonics repeat and odd ones change sign: sum each kind over one half.
-        at = start + (k & 1) * (_STATES // 2)
-        angle = 0
-        for state in range(at, at + _STATES // 2):
-            tables[state] += (cos_part * sine[(angle + 32) & 127] + sin_part * sine[angle & 127]) >> 8
-            angle += k
-    for state in range(start, start + _STATES // 2):
-        even = tables[state]
-        odd = tables[state + _STATES // 2]
-        tables[state] = (even + odd + 8) >> 4
-        tables[state + _STATES // 2] = (even - odd + 8) >> 4
-    for state in range(start, start + _STATES):
-        if tables[state] > _LARGEST_VALUE:
-            tables[state] = _LARGEST_VALUE
-        if tables[state] < 0 - _LARGEST_VALUE:
-            tables[state] = 0 - _LARGEST_VALUE
+        # A quarter beat on, harmonic k has turned by k right angles.
+        sign = 1 - (k & 2)
+        later_cos_part = sign * (sin_part if k & 1 else cos_part)
+        later_sin_part = sign * (0 - cos_part if k & 1 else sin_part)
+        sums = ptr32(uint(start) + 4 * _HALF * (k & 1))
+        left = _QUARTER
+        while left:
+            cos = waves[0] >> 16
+            sin = (waves[0] & 0xFFFF) - _SINE_BIAS
+            sums[0] = ((cos * cos_part + sin * sin_part) >> 8) + sums[0]
+            sums[_QUARTER] = ((cos * later_cos_part + sin * later_sin_part) >> 8) + sums[_QUARTER]
+            sums = ptr32(uint(sums) + 4)
+            waves = ptr32(uint(waves) + 4)
+            left -= 1
     return 0
 
 
 @micropython.viper
-def _correction(gains: ptr32, k: int, floors: ptr32, errors: ptr32, evidence: ptr32) -> int:
-    """What this tick adds to harmonic k + 1, within 2^22. `errors` are weighted levels within 2^16."""
-    clearest = 0
-    for band in range(3):
-        clarity = (gains[band * _HARMONICS + k] << 16) // (floors[band] >> 8)
-        if clarity > clearest:
-            clearest = clarity
-    unit = (clearest >> 5) + 1
-    shares = 0
-    error = 0
-    ticks = 0
-    for band in range(3):
-        gain = gains[band * _HARMONICS + k]
-        clarity = (gain << 16) // (floors[band] >> 8) // unit  # under 32
-        if clarity > 0:
-            share = clarity * clarity
-            implied = (errors[band] << 13) // gain
-            if implied > 1 << 18:
-                implied = 1 << 18
-            if implied < -(1 << 18):
-                implied = -(1 << 18)
-            shares += share
-            error += share * implied
-            ticks += share * ((evidence[band] >> 8) + _HARMONICS)
-    if shares == 0:
-        return 0
-    result = ((error // shares) << 9) // (ticks // shares)
-    if result > 1 << 22:
-        return 1 << 22
-    return result if result > -(1 << 22) else -(1 << 22)
+def _clear(values: ptr32, table: int) -> int:
+    values = ptr32(uint(values) + 4 * _STATES * table)
+    left = _HALF
+    while left:
+        values[0] = 0
+        values[_HALF] = 0
+        values = ptr32(uint(values) + 4)
+        left -= 1
+    return 0
 
 
 @micropython.viper
-def _correct(harmonics: ptr32, k: int, correction: int, angle: int, sine: ptr32) -> int:
-    for part in range(2):
-        value = harmonics[2 * k + part] + ((correction * (sine[(angle + 32 - 32 * part) & 127] >> 4)) >> 8)
-        if value > _LARGEST_HARMONIC:
-            value = _LARGEST_HARMONIC
-        harmonics[2 * k + part] = value if value > 0 - _LARGEST_HARMONIC else 0 - _LARGEST_HARMONIC
+def _mean_size(values: ptr32, table: int) -> int:
+    """Of every other state. The sum is at most 2^25."""
+    values = ptr32(uint(values) + 4 * _STATES * table)
+    result = 0
+    left = _HALF
+    while left:
+        value = values[0]
+        if value < 0:
+            value = -value
+        result += value
+        values = ptr32(uint(values) + 8)
+        left -= 1
+    return result // _HALF
+
+
+@micropython.viper
+def _unfold(values: ptr32, table: int) -> int:
+    """From those sums to a whole beat of levels: half a beat on, only the odd harmonics change sign."""
+    values = ptr32(uint(values) + 4 * _STATES * table)
+    left = _HALF
+    while left:
+        even = values[0] + 8
+        odd = values[_HALF]
+        value = (even + odd) >> 4
+        if value > _LARGEST_VALUE:
+            value = _LARGEST_VALUE
+        if value < -_LARGEST_VALUE:
+            value = -_LARGEST_VALUE
+        values[0] = value
+        value = (even - odd) >> 4
+        if value > _LARGEST_VALUE:
+            value = _LARGEST_VALUE
+        if value < -_LARGEST_VALUE:
+            value = -_LARGEST_VALUE
+        values[_HALF] = value
+        values = ptr32(uint(values) + 4)
+        left -= 1
+    return 0
+
+
+@micropython.viper
+def _tune(gains: ptr32, sine: ptr32, step: int) -> int:
+    """A smoothing removes sin^2(pi f) of what reaches it. The sine is interpolated as in `at_phase`."""
+    for k in range(_HARMONICS):
+        frequency = (k + 1) * step
+        passed = _FULL_GAIN if frequency < _HIGHEST_STEP else 0
+        gains[PULSE * _HARMONICS + k] = passed
+        for band in range(_BANDS):
+            phase = (frequency << band) >> 1
+            value = sine[(phase >> 9) & 127]
+            value += ((sine[((phase >> 9) + 1) & 127] - value) * (phase & 511) + 256) >> 9
+            gain = (((value * value) >> 9) * passed + 16384) >> 15
+            gains[band * _HARMONICS + k] = gain
+            passed -= gain
+    return 0
+
+
+@micropython.viper
+def _remember(evidence: ptr32, weights: ptr32, step: int) -> int:
+    """Evidence is under 2^17.4, and less the larger the step: their product is under 2^27."""
+    for band in range(_BANDS):
+        forgotten = (evidence[band] >> 4) * step // (4096 * _MEMORY_BEATS)
+        evidence[band] = evidence[band] + weights[band] - forgotten
+    return 0
+
+
+@micropython.viper
+def _find_corrections(
+    gains: ptr32, clarities: ptr32, corrections: ptr32, floors: ptr32, errors: ptr32, evidence: ptr32
+) -> int:
+    """What this tick adds to each harmonic. `errors` are levels within 2^16, and a share is under 2^10."""
+    for k in range(_HARMONICS):
+        clearest = 0
+        for band in range(_BANDS):
+            clarity = (gains[band * _HARMONICS] << 16) // (floors[band] >> 8)
+            clarities[band] = clarity
+            clearest = clarity if clarity > clearest else clearest
+        unit = (clearest >> 5) + 1
+        shares = error = ticks = 0
+        for band in range(_BANDS):
+            if clarities[band] >= unit:
+                share = clarities[band] // unit
+                share *= share
+                implied = (errors[band] << 13) // gains[band * _HARMONICS]
+                implied = implied if implied < _LARGEST_IMPLIED else _LARGEST_IMPLIED
+                shares += share
+                error += share * (implied if implied > -_LARGEST_IMPLIED else -_LARGEST_IMPLIED)
+                ticks += share * ((evidence[band] >> 8) + _HARMONICS)
+        correction = ((error // shares) << 9) // (ticks // shares) if shares else 0
+        correction = correction if correction < _LARGEST_CORRECTION else _LARGEST_CORRECTION
+        corrections[k] = correction if correction > -_LARGEST_CORRECTION else -_LARGEST_CORRECTION
+        gains = ptr32(uint(gains) + 4)
+    return 0
+
+
+@micropython.viper
+def _correct(harmonics: ptr32, sine: ptr32, corrections: ptr32, state: int) -> int:
+    """Add each correction, within 2^22, along its harmonic's Q8 cosine and sine at this state."""
+    for at in range(2 * _HARMONICS):
+        k = at >> 1
+        angle = (k + 1) * state + _QUARTER * (1 - (at & 1))
+        value = harmonics[at] + ((corrections[k] * (sine[angle & 127] >> 4)) >> 8)
+        value = value if value < _LARGEST_HARMONIC else _LARGEST_HARMONIC
+        harmonics[at] = value if value > -_LARGEST_HARMONIC else -_LARGEST_HARMONIC
     return 0
 
 
@@ -111,6 +200,8 @@ class Template:
         self.tables: ptr32 = zeros(TABLES * STATES)
         self.sizes: ptr32 = zeros(TABLES)  # each table's mean absolute value
         self.evidence: ptr32 = zeros(BANDS)  # Q8 ticks of full weight that are still remembered
+        self.clarities: ptr32 = zeros(BANDS)  # of one harmonic: its gain in each band, over that band's floor
+        self.corrections: ptr32 = zeros(_HARMONICS)
 
     def reset(self, step: int) -> None:
         fill(self.harmonics, 2 * _HARMONICS, 0)
@@ -120,25 +211,17 @@ class Template:
         self.tune(step)
 
     def tune(self, step: int) -> None:
-        """Work out each band's gain at each harmonic. A smoothing removes sin^2(pi f) of what reaches it."""
-        for k in range(_HARMONICS):
-            frequency = (k + 1) * step
-            passed = 8192 if frequency < _HIGHEST_STEP else 0
-            self.gains[PULSE * _HARMONICS + k] = passed
-            for band in range(BANDS):
-                sine = at_phase(SINE, 0, (frequency << band) >> 1)
-                gain = (((sine * sine) >> 9) * passed + 16384) >> 15
-                self.gains[band * _HARMONICS + k] = gain
-                passed -= gain
+        """Work out each band's gain at each harmonic."""
+        _tune(self.gains, SINE, step)
 
     def refresh(self, table: int) -> None:
-        _synthesise(self.tables, table, self.harmonics, self.gains, SINE)
-        self.sizes[table] = total_size(self.tables, table * STATES, STATES // 2, 2) // (STATES // 2)
+        tables = self.tables
+        _clear(tables, table)
+        _synthesise(tables, _WAVES, table, self.harmonics, self.gains)
+        _unfold(tables, table)
+        self.sizes[table] = _mean_size(tables, table)
 
     def learn(self, state: int, step: int, errors: ptr32, weights: ptr32, floors: ptr32) -> None:
-        for band in range(BANDS):
-            forgotten = (self.evidence[band] >> 4) * step // (4096 * _MEMORY_BEATS)
-            self.evidence[band] += min(weights[band], ONE) - forgotten
-        for k in range(_HARMONICS):
-            correction = _correction(self.gains, k, floors, errors, self.evidence)
-            _correct(self.harmonics, k, correction, (k + 1) * state, SINE)
+        _remember(self.evidence, weights, step)
+        _find_corrections(self.gains, self.clarities, self.corrections, floors, errors, self.evidence)
+        _correct(self.harmonics, SINE, self.corrections, state)

@@ -1,28 +1,25 @@
 """One guess at the heart: a rate, a path of phases and a template, each refined from the others."""
 
 import sys
-from array import array
 
-from clearpes_firmware.dsp.arithmetic import ONE, clamp
 from clearpes_firmware.dsp.bands import BAND_LAGS, BAND_SPAN, BANDS
 from clearpes_firmware.dsp.breath import Breath
 from clearpes_firmware.dsp.buffers import fill, zeros
 from clearpes_firmware.dsp.decimator import TICK_HZ
 from clearpes_firmware.dsp.fit import FIT_AGE, FIT_REACH, Fit
 from clearpes_firmware.dsp.guard import Guard
-from clearpes_firmware.dsp.phase import STATES, PhaseSearch
-from clearpes_firmware.dsp.rhythm import STEP_PER_BPM, Rhythm
+from clearpes_firmware.dsp.phase import PhaseSearch, Workspace
+from clearpes_firmware.dsp.rhythm import Rhythm
 from clearpes_firmware.dsp.template import PULSE, TABLES, Template
 from clearpes_firmware.dsp.trust import Trust
 
 if sys.implementation.name == "micropython":
+    import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr32
 
 LEARNING_SPAN = FIT_AGE + FIT_REACH + BAND_SPAN  # calm ticks that a lesson needs
-# The slowest band changes little from tick to tick, and holds most breath.
-BAND_WEIGHTS = array("i", (8, 6, 3))
 
 _FIRST_BEATS = const(90000)  # Q16: run at a steady rate, since there is no template yet to follow
 _YOUNG_TICKS = 6 * TICK_HZ
@@ -39,10 +36,56 @@ _POOR_LOOSENESS = const(216)
 _STRICT_BPM = const(43)
 _FREE_BPM = const(59)
 
+_ONE = const(256)
+_BANDS = const(3)
+_STATES = const(128)
+_STEP_PER_BPM = const(44)
+
+
+@micropython.viper
+def _looseness(fine_score: int, disorder: int, step: int, stillness: int) -> int:
+    """Q8. Irregular beats need a loose search, and so may a poor fit. A moving breath would abuse one."""
+    need = (_POOR_SCORE - (fine_score >> 8)) * 5 >> 1
+    if need > _POOR_LOOSENESS:
+        need = _POOR_LOOSENESS
+    if need < disorder:
+        need = disorder
+    freedom = ((step << 8) // _STEP_PER_BPM - (_STRICT_BPM << 8)) // (_FREE_BPM - _STRICT_BPM)
+    if freedom < 0:
+        return 0
+    return (need * stillness * (freedom if freedom < _ONE else _ONE)) >> 16
+
+
+@micropython.viper
+def _expect(
+    spreads: ptr32, behinds: ptr32, floors: ptr32, activity: ptr32, lags: ptr32, step: int, looseness: int
+) -> int:
+    """Each band's likely error, as a level under 2^22, and how many states ago it was centred."""
+    per_activity = _SPREAD_ACTIVITY + (((_LOOSE_SPREAD_ACTIVITY - _SPREAD_ACTIVITY) * looseness) >> 8)
+    for band in range(_BANDS):
+        spreads[band] = (((floors[band] >> 8) * _SPREAD_FLOORS) >> 8) + ((activity[band] * per_activity) >> 8)
+        behinds[band] = ((lags[band] - 1) * step + 256) >> 9
+    return 0
+
+
+@micropython.viper
+def _follow_errors(
+    errors: ptr32, activity: ptr32, bands: ptr32, tables: ptr32, floors: ptr32, behinds: ptr32, state: int
+) -> int:
+    """The size of what the template at this state leaves of each band: a level, under 2^20.2."""
+    for band in range(_BANDS):
+        error = bands[band] - tables[band * _STATES + ((state - behinds[band]) & (_STATES - 1))]
+        if error < 0:
+            error = 0 - error
+        errors[band] = error
+        excess = error - (floors[band] >> 8)
+        activity[band] = activity[band] + ((excess if excess > 0 else 0) - activity[band]) // 3
+    return 0
+
 
 class Tracker:
-    def __init__(self) -> None:
-        self.search: PhaseSearch = PhaseSearch()
+    def __init__(self, workspace: Workspace) -> None:
+        self.search: PhaseSearch = PhaseSearch(workspace)
         self.template: Template = Template()
         self.fit: Fit = Fit()
         self.rhythm: Rhythm = Rhythm()
@@ -54,6 +97,8 @@ class Tracker:
         self.score: int = 0  # of the latest lesson
         self.errors_now: ptr32 = zeros(BANDS)  # at the best phase, with no hindsight
         self.activity: ptr32 = zeros(BANDS)  # how far those have lately been over their floors
+        self.spreads: ptr32 = zeros(BANDS)
+        self.behinds: ptr32 = zeros(BANDS)
 
     def stop(self) -> None:
         self.running = False
@@ -76,48 +121,26 @@ class Tracker:
             return
         lessons = self.ticks - FIT_AGE - FIT_REACH
         following = lessons * self.rhythm.step > _FIRST_BEATS
-        self._find_phase(bands, following and guard.sound_ticks >= BAND_SPAN, self._looseness(breath))
+        self._find_phase(bands, following and guard.sound_ticks >= BAND_SPAN, breath)
         self.fit.measure(bands, self.template.tables, self.search.phases)
         if lessons < 0:
             self.ticks += 1
         elif self.waiting:
             self.score = 0
         elif guard.calm_ticks >= LEARNING_SPAN:
-            self.ticks = min(self.ticks + 1, _OLD_TICKS)
+            if self.ticks < _OLD_TICKS:
+                self.ticks += 1
             self._learn(levels, lessons, following, breath)
 
-    def _looseness(self, breath: Breath) -> int:
-        """Q8. Irregular beats need a loose search, and so may a poor fit. A moving breath would abuse one."""
-        if breath.fast_step:
-            return 0
-        poorness = clamp((_POOR_SCORE - (self.trust.fine_score >> 8)) * 5 // 2, 0, _POOR_LOOSENESS)
-        disorder = self.rhythm.disorder()
-        freedom = ((self.rhythm.step << 8) // STEP_PER_BPM - (_STRICT_BPM << 8)) // (_FREE_BPM - _STRICT_BPM)
-        return (
-            (disorder if disorder > poorness else poorness) * breath.stillness_now * clamp(freedom, 0, ONE)
-        ) >> 16
-
-    def _find_phase(self, bands: ptr32, listening: bool, looseness: int) -> None:
-        """With nothing to listen to, the path coasts at the heart rate."""
-        search, tables = self.search, self.template.tables
-        search.begin(self.rhythm.step, looseness)
-        if listening:
-            per_activity = _SPREAD_ACTIVITY + (((_LOOSE_SPREAD_ACTIVITY - _SPREAD_ACTIVITY) * looseness) >> 8)
-            for band in range(BANDS):
-                floor = self.fit.floors[band] >> 8
-                spread = ((floor * _SPREAD_FLOORS) >> 8) + ((self.activity[band] * per_activity) >> 8)
-                search.weigh(tables, band, self._behind(band), bands[band], spread, BAND_WEIGHTS[band])
-        search.finish()
-        for band in range(BANDS):
-            error = abs(
-                bands[band] - tables[band * STATES + (search.phases[0] - self._behind(band)) % STATES]
-            )
-            excess = max(error - (self.fit.floors[band] >> 8), 0)
-            self.errors_now[band] = error
-            self.activity[band] += (excess - self.activity[band]) // 3
-
-    def _behind(self, band: int) -> int:
-        return ((BAND_LAGS[band] - 1) * self.rhythm.step + 256) >> 9
+    def _find_phase(self, bands: ptr32, listening: bool, breath: Breath) -> None:
+        step, tables = self.rhythm.step, self.template.tables
+        floors, behinds = self.fit.floors, self.behinds
+        looseness = 0
+        if not breath.fast_step:
+            looseness = _looseness(self.trust.fine_score, self.rhythm.disorder(), step, breath.stillness_now)
+        _expect(self.spreads, behinds, floors, self.activity, BAND_LAGS, step, looseness)
+        self.search.tick(step, looseness, listening, tables, bands, self.spreads, behinds)
+        _follow_errors(self.errors_now, self.activity, bands, tables, floors, behinds, self.search.phases[0])
 
     def _learn(self, levels: ptr32, lessons: int, following: bool, breath: Breath) -> None:
         fit, template, rhythm = self.fit, self.template, self.rhythm
@@ -132,7 +155,7 @@ class Tracker:
         elif self.turn == 1:
             template.tune(rhythm.step)
         if following:
-            rhythm.tick(self.search, self.ticks < _YOUNG_TICKS, breath.stillness)
+            rhythm.tick(self.search.phases, self.ticks < _YOUNG_TICKS, breath.stillness)
             score = fit.score() - (_JUMP_FINE if rhythm.jumped else 0)
             self.score = (score * breath.stillness) >> 8
             self.trust.tick(score, template.sizes[PULSE], levels, rhythm, breath)

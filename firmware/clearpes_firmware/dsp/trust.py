@@ -9,15 +9,15 @@ import sys
 
 from clearpes_firmware.dsp.arithmetic import ONE, clamp
 from clearpes_firmware.dsp.breath import Breath
-from clearpes_firmware.dsp.buffers import total
 from clearpes_firmware.dsp.decimator import TICK_HZ
 from clearpes_firmware.dsp.rhythm import STEP_PER_BPM, Rhythm
 from clearpes_firmware.dsp.signals import COUNTS_PER_BPM
 
 if sys.implementation.name == "micropython":
+    import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr32, uint
 
 _SCORE_TICKS = const(176)
 _PRIOR_TICKS = const(15)  # of no score, so that a lucky start counts for little
@@ -42,6 +42,20 @@ _SAME_RATE = const(12)  # within one part in this many
 _LARGEST_SLOW_PULSE = const(730)
 
 
+@micropython.viper
+def _beat_mean(levels: ptr32, age: int, step: int) -> int:
+    """The mean over exactly one beat, which holds none of the heart. Its Q4 sum is under 2^28.6."""
+    ticks = (1 << 20) // step  # Q4
+    levels = ptr32(uint(levels) + 4 * age)
+    result = 0
+    left = ticks >> 4
+    while left:
+        result += levels[0]
+        levels = ptr32(uint(levels) + 4)
+        left -= 1
+    return ((result << 4) + (ticks & 15) * levels[0]) // ticks
+
+
 class Trust:
     def __init__(self) -> None:
         self.ticks: int = 0
@@ -59,22 +73,22 @@ class Trust:
         self.is_breath = False
 
     def tick(self, score: int, size: int, levels: ptr32, rhythm: Rhythm, breath: Breath) -> None:
-        self.ticks = min(self.ticks + 1, _PROVEN_TICKS)
+        if self.ticks < _PROVEN_TICKS:
+            self.ticks += 1
         self.evidence += breath.stillness - self.evidence // _SCORE_TICKS
         self.fine_score += (
             ((score << 8) - self.fine_score) * breath.stillness // (self.evidence + _PRIOR_TICKS * ONE)
         )
         movement = abs(_beat_mean(levels, 0, rhythm.step) - _beat_mean(levels, _BREATH_SPAN, rhythm.step))
-        self.fine_breath += ((movement << 8) - self.fine_breath) // min(self.ticks, _BREATH_TICKS)
+        self.fine_breath += ((movement << 8) - self.fine_breath) // clamp(self.ticks, 1, _BREATH_TICKS)
         if 4 * movement >= size:
             self.ticks_to_rest = _RESTING_TICKS
         elif self.ticks_to_rest:
             self.ticks_to_rest -= 1
 
-        pulse = min((size << 8) // ((self.fine_breath >> 8) + 1), 4 * ONE)
-        needed = min(
-            _LEAST_SCORE + (max(pulse - _SMALL_PULSE, 0) * _SCORE_PER_PULSE >> 8), _MOST_NEEDED_SCORE
-        )
+        pulse = clamp((size << 8) // ((self.fine_breath >> 8) + 1), 0, 4 * ONE)
+        needed = _LEAST_SCORE + ((pulse - _SMALL_PULSE) * _SCORE_PER_PULSE >> 8)
+        needed = clamp(needed, _LEAST_SCORE, _MOST_NEEDED_SCORE)
         rate = rhythm.rate()
         breathless = pulse > _LARGEST_SLOW_PULSE and size > self.proven_size
         # A path that keeps falling behind its own rate is following something slower.
@@ -92,10 +106,3 @@ class Trust:
             self.proven_size = 0
         elif self.ticks == _PROVEN_TICKS and pulse < 2 * ONE and not fast:
             self.proven_size = size + (size >> 1)
-
-
-def _beat_mean(levels: ptr32, age: int, step: int) -> int:
-    """The mean over exactly one beat, which holds none of the heart."""
-    ticks = (1 << 20) // step  # Q4
-    whole = ticks >> 4
-    return ((total(levels, age, whole) << 4) + (ticks & 15) * levels[age + whole]) // ticks

@@ -11,7 +11,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr32, uint
 
 UPSAMPLER_REACH = const(6)  # ticks on each side
 
@@ -26,17 +26,21 @@ _TAPS = array("i", (
 
 
 @micropython.viper
-def _interpolate(samples: ptr32, history: ptr32, age: int, taps: ptr32) -> int:
+def _interpolate(samples: ptr32, taps: ptr32, history: ptr32, age: int) -> int:
     nearest = history[age]
     for i in range(8):
-        result = 256
-        for ticks in range(UPSAMPLER_REACH):
-            result += ((history[age + ticks] - nearest) >> 2) * taps[8 * ticks + i]
-            result += ((history[age - 1 - ticks] - nearest) >> 2) * taps[8 * ticks + 8 - i]
-        samples[i] = nearest + (result >> 9)
+        samples[i] = 256
+    for ticks in range(UPSAMPLER_REACH):
+        before = (history[age + ticks] - nearest) >> 2
+        after = (history[age - 1 - ticks] - nearest) >> 2
+        for i in range(8):
+            samples[i] = taps[i] * before + samples[i] + taps[8 - i] * after
+        taps = ptr32(uint(taps) + 4 * 8)
+    for i in range(8):
+        samples[i] = (samples[i] >> 9) + nearest
     return 0
 
 
 def upsample(history: ptr32, age: int, samples: ptr32) -> None:
     """The 8 samples that begin at the tick of this age, which is at least UPSAMPLER_REACH."""
-    _interpolate(samples, history, age, _TAPS)
+    _interpolate(samples, _TAPS, history, age)

@@ -10,7 +10,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr8, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr8, ptr32, uint
 
 ROW_FIELDS = INPUT_FIELDS + RESULT_FIELDS
 
@@ -42,8 +42,11 @@ def put_i32(frame: bytearray, at: int, value: int) -> None:
 
 @micropython.viper
 def copy(source: ptr8, start: int, target: ptr8, at: int, count: int) -> int:
-    for i in range(count):
-        target[at + i] = source[start + i]
+    while count:
+        target[at] = source[start]
+        at += 1
+        start += 1
+        count -= 1
     return 0
 
 
@@ -57,12 +60,15 @@ def _get_column(frame: ptr8, at: int, row_bytes: int, values: ptr32, count: int)
 
 @micropython.viper
 def _put_columns(frame: ptr8, at: int, row_bytes: int, values: ptr32, count: int, columns: int) -> int:
-    for i in range(count):
-        for column in range(columns):
-            value = values[i * columns + column]
-            frame[at + 2 * column] = value & 0xFF
-            frame[at + 2 * column + 1] = (value >> 8) & 0xFF
-        at += row_bytes
+    while count:
+        end = at + 2 * columns
+        while at < end:
+            frame[at] = values[0] & 0xFF
+            frame[at + 1] = (values[0] >> 8) & 0xFF
+            values = ptr32(uint(values) + 4)
+            at += 2
+        at += row_bytes - 2 * columns
+        count -= 1
     return 0
 
 

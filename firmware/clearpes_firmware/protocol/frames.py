@@ -28,21 +28,19 @@ MAX_FRAME_BYTES = const(MAX_PAYLOAD_BYTES + OVERHEAD_BYTES)
 # zlib's CRC-32 in 16-bit halves: a whole one would be a long integer on a 32-bit board, and allocate.
 _POLYNOMIAL_HIGH = const(0xEDB8)
 _POLYNOMIAL_LOW = const(0x8320)
-_HIGH_HALVES = const(256)  # where they start in the table
 _RESIDUE_HIGH = const(0xDEBB)  # what is left in the register after any bytes and their own CRC
 _RESIDUE_LOW = const(0x20E3)
 
 
 def _crc_table() -> "ptr32":
-    table = zeros(2 * _HIGH_HALVES)
+    table = zeros(256)
     for byte in range(256):
         high, low = 0, byte
         for _ in range(8):
             carry = low & 1
             low = ((low >> 1) | ((high & 1) << 15)) ^ (carry * _POLYNOMIAL_LOW)
             high = (high >> 1) ^ (carry * _POLYNOMIAL_HIGH)
-        table[byte] = low
-        table[_HIGH_HALVES + byte] = high
+        table[byte] = ((high ^ 0x8000) - 0x8000) << 16 | low  # signed, as a buffer's values are
     return table
 
 
@@ -54,10 +52,12 @@ def _crc(frame: ptr8, end: int, table: ptr32, append: int) -> int:
     """Run the CRC up to `end`. Either append it there, or return 1 if the bytes ended in their own."""
     high = 0xFFFF
     low = 0xFFFF
-    for at in range(TYPE, end):
-        row = (low ^ frame[at]) & 0xFF
-        low = ((low >> 8) | ((high & 0xFF) << 8)) ^ table[row]
-        high = (high >> 8) ^ table[_HIGH_HALVES + row]
+    at = TYPE
+    while at < end:
+        row = (frame[at] ^ low) & 0xFF
+        low = ((high << 8 | low >> 8) ^ table[row]) & 0xFFFF
+        high = (table[row] >> 16 & 0xFFFF) ^ high >> 8
+        at += 1
     if append:
         frame[end] = (low & 0xFF) ^ 0xFF
         frame[end + 1] = (low >> 8) ^ 0xFF

@@ -20,6 +20,7 @@ _CONFIGURATION = const(1)
 # It reads back the same once that conversion is over, and differently before or after a power cut.
 _HIGH_BYTE = const(0xC3)
 _LOW_BYTE = const(0xE3)
+_BELOW_GROUND = const(0x8000)
 _CODE_AT_3V3 = const(26400)  # 32767 * FULL_CODE is just under 2^30
 
 
@@ -39,7 +40,7 @@ class Ads1115:
         self._address = 0x48 + chip
         self._answer = bytearray(2)
         self._turns: list[Ads1115Input] = []
-        self._turn = 0
+        self._turn = self._turn_count = 0
         self._started = False
 
     def add(self, number: int) -> Ads1115Input:
@@ -47,6 +48,7 @@ class Ads1115:
         self.inputs.append(Ads1115Input(number))
         first = self.inputs[0]
         self._turns = [each for other in self.inputs[1:] for each in (first, other)] or [first]
+        self._turn_count = len(self._turns)  # an attribute costs an eighth of a call to `len`
         return self.inputs[-1]
 
     def forget(self) -> None:
@@ -65,9 +67,9 @@ class Ads1115:
             return NO_CODE
         if self._started and answer[0] == source.request[1] and answer[1] == _LOW_BYTE:
             i2c.readfrom_mem_into(self._address, _RESULT, answer)
-            below_ground = answer[0] >> 7
-            source.code = 0 if below_ground else (answer[0] << 8 | answer[1]) * FULL_CODE // _CODE_AT_3V3
-        self._turn = (self._turn + 1) % len(self._turns)
-        i2c.writeto(self._address, self._turns[self._turn].request)
+            code = answer[0] << 8 | answer[1]
+            source.code = 0 if code & _BELOW_GROUND else code * FULL_CODE // _CODE_AT_3V3
+        self._turn = turn = (self._turn + 1) % self._turn_count
+        i2c.writeto(self._address, self._turns[turn].request)
         self._started = True
         return NO_CODE

@@ -7,9 +7,9 @@ that was overwritten before it was read, comes out as MISSING, and time never sh
 import sys
 
 from clearpes_firmware.dsp.buffers import fill, zeros
-from clearpes_firmware.dsp.signals import MISSING, RATE_HZ
+from clearpes_firmware.dsp.signals import MISSING
 from clearpes_firmware.protocol.fields import Samples
-from clearpes_firmware.protocol.messages import COUNTER_MASK, INPUT_FIELDS
+from clearpes_firmware.protocol.messages import INPUT_FIELDS
 from clearpes_firmware.sensors import NO_CODE
 
 if sys.implementation.name == "micropython":
@@ -22,8 +22,8 @@ else:
     from clearpes_firmware.ports.interface import Driver
     from clearpes_firmware.viper import const, micropython, ptr32
 
-PERIOD_US = 1000000 // RATE_HZ
-_EARLY_US = PERIOD_US // 4  # a tick counts from this long before its time
+PERIOD_US = const(5000)
+_EARLY_US = const(PERIOD_US // 4)  # a tick counts from this long before its time
 
 _ROWS = const(512)  # 2.56 s: one write to USB can stall three times, for half a second each
 _ROW_WORDS = const(4)  # the period's number, then a code for each input
@@ -98,6 +98,8 @@ class Sampler:
         self._free_bus = free_bus
         self._due_us = 0
         self._inputs: list[_Device] = []
+        self._polled: list[_Device] = []  # the inputs that must be asked, each over its bus
+        self._on_chips: list[_Device] = []  # and those whose chip leaves a `code` ready
         self._chips: list[_Device] = []
         self._unwired = list(range(INPUT_FIELDS))
         self._ring = zeros(_ROWS * _ROW_WORDS)
@@ -107,6 +109,7 @@ class Sampler:
         device = _Device(driver, self._free_bus)
         device.column, device.low, device.high = place + 1, low, high
         self._inputs.append(device)
+        (self._on_chips if hasattr(driver, "code") else self._polled).append(device)
         self._unwired.remove(place)
 
     def add_chip(self, chip: "Any", shared: bool) -> None:
@@ -116,11 +119,11 @@ class Sampler:
             self.tick_us = PERIOD_US // 2
 
     def begin(self) -> None:
-        self._due_us = ((self._now_us() & COUNTER_MASK) + PERIOD_US - _EARLY_US) & COUNTER_MASK
+        self._due_us = ((self._now_us() & _NUMBER_MASK) + PERIOD_US - _EARLY_US) & _NUMBER_MASK
 
     def tick(self, timer: object = None) -> None:
         """Safe in a hard interrupt."""
-        late_us = (((self._now_us() & COUNTER_MASK) - self._due_us + PERIOD_US) & COUNTER_MASK) - PERIOD_US
+        late_us = (((self._now_us() & _NUMBER_MASK) - self._due_us + PERIOD_US) & _NUMBER_MASK) - PERIOD_US
         for chip in self._chips:
             if late_us >= PERIOD_US:
                 chip.driver.forget()
@@ -130,19 +133,21 @@ class Sampler:
         if late_us < 0:
             return
         missed = late_us // PERIOD_US
-        number = (self.head + missed) & COUNTER_MASK
+        number = (self.head + missed) & _NUMBER_MASK
         ring, row = self._ring, (number & (_ROWS - 1)) * _ROW_WORDS
         ring[row] = number
-        for device in self._inputs:
+        for device in self._polled:
             ring[row + device.column] = device.read()
-        self.head = (number + 1) & COUNTER_MASK
-        self._due_us = (self._due_us + (missed + 1) * PERIOD_US) & COUNTER_MASK
+        for device in self._on_chips:
+            ring[row + device.column] = device.driver.code
+        self.head = (number + 1) & _NUMBER_MASK
+        self._due_us = (self._due_us + (missed + 1) * PERIOD_US) & _NUMBER_MASK
 
     def restart(self) -> None:
         self.tail = self.head
 
     def waiting(self) -> int:
-        return (self.head - self.tail) & COUNTER_MASK
+        return (self.head - self.tail) & _NUMBER_MASK
 
     def read(self, block: Samples, count: int) -> None:
         missing = 0
@@ -153,4 +158,4 @@ class Sampler:
         for place in self._unwired:
             fill(block.paw if place == 1 else block.flow, count, MISSING)
         self.missing = missing
-        self.tail = (self.tail + count) & COUNTER_MASK
+        self.tail = (self.tail + count) & _NUMBER_MASK
