@@ -202,6 +202,7 @@ class Stage:
         ("method", "self.buffer = other", "only in __init__"),
         ("method", "x = other", "not of type ptr32"),
         ("method", "x = [x]", "outside the dialect"),
+        ("method", "a, b, c, d = x, x, x, x", "would allocate a tuple"),
         ("method", "y += 1", "before it is assigned"),
         ("method", "kernel(x, x)", "needs 1 arguments"),
         ("method", "for i in range(0, 9, x): pass", "constant step"),

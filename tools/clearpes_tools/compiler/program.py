@@ -47,6 +47,10 @@ class Function(Definition):
         return any(ast.unparse(decorator) == "micropython.viper" for decorator in self.node.decorator_list)
 
     @property
+    def has_loop(self) -> bool:
+        return any(isinstance(node, ast.For | ast.While) for node in ast.walk(self.node))
+
+    @property
     def is_entry(self) -> bool:
         """Compiled even if nothing calls it, and callable from Python."""
         return self.is_kernel or (self.owner is not None and not self.name.startswith("_"))

@@ -9,9 +9,21 @@ from types import SimpleNamespace
 
 from clearpes_firmware.fingerprint import fingerprint
 
-ctypedef struct Buffer:
-    int* data
-    int size
+# x86-64's baseline has no vector minimum or product of 32-bit integers. So where the loader can choose
+# between versions of a function, a CLONED one has a second for AVX2, and the module still runs anywhere.
+cdef extern from *:
+    """
+    typedef struct { int* data; int size; } Buffer;
+
+    #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+    #define CLONED __attribute__((target_clones("avx2", "default")))
+    #else
+    #define CLONED
+    #endif
+    """
+    ctypedef struct Buffer:
+        int* data
+        int size
 
 
 cdef Buffer borrow(object values, list views) except *:
@@ -76,6 +88,9 @@ cdef inline int shift_count(int count, const char* place) except -1:
 
 
 cdef inline long long floor_divide(int a, int b, const char* place) except? -1:
+    cdef int sign = a >> 31
+    if b > 0:  # the usual case, with no branch on the sign of a, which a processor can't foresee
+        return <int>(<unsigned>(a ^ sign) // <unsigned>b) ^ sign
     if b == 0:
         return fail(ZeroDivisionError, place, "{} // 0", a)
     if b == -1:  # x86 traps on INT_MIN / -1

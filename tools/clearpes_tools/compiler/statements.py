@@ -6,6 +6,8 @@ from collections.abc import Generator, Iterable, Iterator
 from clearpes_tools.compiler.expressions import Build, Code, Expressions, contains
 from clearpes_tools.compiler.program import Function, c_type
 
+_MOST_AT_ONCE = 3  # MicroPython assigns this many values with no tuple
+
 
 def indent(lines: Iterable[str]) -> list[str]:
     return [f"    {line}" for line in lines]
@@ -33,7 +35,14 @@ class Body(Expressions):
         given = set(self.types)
         body = self._block(function.node.body)
         declarations = [f"cdef {c_type(kind)} v_{v}" for v, kind in self.types.items() if v not in given]
-        return [f"cdef int {name}({', '.join(parameters)}) except? -1:", *indent(declarations), *body, ""]
+        head = []
+        if function.is_kernel and function.has_loop and not self.build.checked:
+            # Cython can't give a function an attribute, but C takes one from an earlier declaration.
+            types = ", ".join(map(c_type, self._arguments.values()))
+            head = ["cdef extern from *:", f'    "CLONED static int {name}({types});"']
+            name += f' "{name}"'
+        head.append(f"cdef int {name}({', '.join(parameters)}) except? -1:")
+        return [*head, *indent(declarations), *body, ""]
 
     def _refuse_negated_locals(self) -> None:
         """Viper's `-x` and `~x` overwrite an x that lives in a register. `x = -x` comes to no harm."""
@@ -98,6 +107,8 @@ class Body(Expressions):
     def _assignment(self, targets: list[ast.expr], value: ast.expr) -> Iterator[str]:
         match targets, value:
             case [ast.Tuple(names)], ast.Tuple(values) if len(names) == len(values):
+                if len(values) > _MOST_AT_ONCE:
+                    self.refuse(value, f"would allocate a tuple: assign at most {_MOST_AT_ONCE} at once")
                 codes = []
                 for each in values:
                     codes.append((yield from self._hold(self.value(each))))
