@@ -81,3 +81,23 @@ def cli(capfd):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return invoke
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if path is None:
+        pytest.skip("there is no Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def page(browser):
+    page, errors = browser.new_page(viewport={"width": 800, "height": 500}), []
+    page.on("pageerror", errors.append)
+    yield page
+    page.close()
+    assert not errors

@@ -6,7 +6,6 @@ import http.client
 import json
 import os
 import re
-import shutil
 import socket
 import subprocess
 import sys
@@ -17,7 +16,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from clearpes import Flag, Mark
 from clearpes.capture import CaptureWriter, open_stream, read_capture
@@ -135,6 +134,7 @@ def test_a_full_disk_is_shown_and_the_traces_go_on(tmp_path, monkeypatch):
         failed = state(m.url)
         assert "No space left" in failed["recording_error"] and not failed["recording"]
         wait_for(lambda: len(state(m.url)["rows"]) > len(failed["rows"]))
+        assert ask(m.url, "/api/dismiss", "{}")[0] == 200
     with pytest.warns(UserWarning, match="never closed"):
         assert len(read_capture(next(tmp_path.iterdir())).raw) >= 80
 
@@ -203,24 +203,6 @@ def test_bad_options_get_one_line(tmp_path, cli):
         ]:
             result = cli("monitor", *arguments)
             assert (result.status, result.err.count("\n")) == (2, 1)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if path is None:
-        pytest.skip("there is no Chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
-
-
-@pytest.fixture
-def page(browser):
-    page, errors = browser.new_page(viewport={"width": 800, "height": 500}), []
-    page.on("pageerror", errors.append)
-    yield page
-    page.close()
-    assert not errors
 
 
 def picture(page):

@@ -16,6 +16,7 @@ PAGE = "# Title\n<!-- bench accuracy: begin -->\nstale\n<!-- bench accuracy: end
 def two_cases(monkeypatch):
     cases = [corpus.Case(1, 9, 0.3), corpus.Case(1, 9, corpus.NOISY_F, noisy=True)]
     monkeypatch.setattr(corpus, "cases", lambda quick, seed: cases)
+    monkeypatch.setattr(corpus, "small_cases", lambda seed: cases)
 
 
 def test_the_truth_has_no_error():
@@ -35,11 +36,11 @@ def test_a_late_trace_is_an_onset_error_alone():
 
 
 def test_every_method_is_scored_beside_the_baselines(cli, two_cases):
-    done = cli("bench", "accuracy", "--json", "--jobs", 1)
+    done = cli("bench", "accuracy", "--quick", "--json", "--jobs", 1)
     assert done.status == 0
     assert "scored 2 of 2" in done.err
     methods = json.loads(done.out)["methods"]
-    assert {"untreated", "low-pass", *clearpes.METHODS} - {"eemd"} <= set(methods)
+    assert {"untreated", "low-pass", "mdn", *clearpes.METHODS} - {"eemd"} <= set(methods)
     prd = {name: own["by_f"]["0.3"]["prd_percent"] for name, own in methods.items()}
     assert prd["adaptive"] < prd["low-pass"] < prd["untreated"]
     assert prd["ssa-as-published"] < prd["untreated"]

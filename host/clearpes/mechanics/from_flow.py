@@ -35,12 +35,14 @@ def spans_from_flow(traces: Traces, flow: Flow) -> list[Span]:
     least = least.clip(LEAST_SWING_CMH2O)
     stops = [*(span.onset for span in spans), len(traces.pes)]
     for previous, stop in zip([None, *spans], stops, strict=True):
-        for effort in _missed(traces, flow, previous.end if previous else 0, stop, least):
-            if previous and _goes_on(traces, flow, previous, effort):
+        # A ventilator that is slow to cycle can still be inflating when the next effort comes.
+        begin = 0 if previous is None else previous.peak if previous.kind == "active" else previous.end
+        for effort in _missed(traces, flow, begin, stop, least):
+            if not (previous and _goes_on(traces, flow, previous, effort)):
+                spans.append(effort)
+            elif effort.peak > previous.end:
                 previous.peak = min(previous.peak, effort.peak, key=lambda at: traces.pes[at])
                 previous.notes = tuple(dict.fromkeys((*previous.notes, LONG_EFFORT)))
-            else:
-                spans.append(effort)
     return sorted(spans, key=lambda span: span.onset)
 
 
@@ -89,17 +91,17 @@ def _is_stacked(flow: Flow, inflow: int, end: int, next_inflow: int) -> bool:
 
 
 def _goes_on(traces: Traces, flow: Flow, breath: Span, effort: Span) -> bool:
-    """Whether the muscles never let go between a breath and a fall of Pes in its expiration."""
+    """Whether the muscles never let go between a breath and a later fall of Pes."""
     if breath.kind != "active":
         return False
     during = slice(breath.onset if breath.rest is None else breath.rest, effort.peak + 1)
     pmus = ASSUMED_ECW_CMH2O_L * flow.volume[during] - traces.pes[during]
     pmus -= pmus[0]
-    return bool(pmus[breath.end - during.start :].min() > _HELD_SHARE * pmus.max())
+    return bool(pmus[min(breath.end, effort.onset) - during.start :].min() > _HELD_SHARE * pmus.max())
 
 
 def _missed(traces: Traces, flow: Flow, begin: int, stop: int, least: Signal) -> list[Span]:
-    """Efforts that begin and end within one expiration."""
+    """Efforts that begin and end between two breaths."""
     outline = traces.outline[begin:stop]
     if len(outline) < 3 or (outline - np.minimum.accumulate(outline)).max() < LEAST_SWING_CMH2O:
         return []

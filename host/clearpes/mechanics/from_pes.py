@@ -45,7 +45,8 @@ def spans_from_pes(traces: Traces) -> list[Span]:
     lows = troughs(walled, fs, least)
     edges = [0, *lows, len(outline)]
     peaks = [a + int(outline[a : max(b, a + 1)].argmax()) for a, b in zip(edges, edges[1:], strict=False)]
-    found = [_describe(traces, *three) for three in zip(peaks, lows, peaks[1:], strict=False)]
+    periods = np.gradient(lows) if len(lows) > 1 else [0] * len(lows)
+    found = [_describe(traces, *four) for four in zip(peaks, lows, peaks[1:], periods, strict=False)]
 
     spans = []
     for index, trough in enumerate(found):
@@ -67,7 +68,7 @@ def spans_from_pes(traces: Traces) -> list[Span]:
     return spans
 
 
-def _describe(traces: Traces, before: int, at: int, after: int) -> _Trough:
+def _describe(traces: Traces, before: int, at: int, after: int, period: float) -> _Trough:
     fall, rise = (traces.outline[a : b + 1] - traces.outline[at] for a, b in ((before, at), (at, after)))
     depth = max(fall[0], rise[-1], 1e-9)
     if min(fall[0], rise[-1]) < depth / 8:  # cut off by an end of the recording
@@ -75,7 +76,8 @@ def _describe(traces: Traces, before: int, at: int, after: int) -> _Trough:
     low_from, low_to = last(fall >= fall[0] / 4, 0), first(rise >= rise[-1] / 4, 0)
     falling = max(low_from - last(fall >= 0.75 * fall[0], 0), 1)
     rising = max(first(rise >= 0.75 * rise[-1], 0) - low_to, 1)
-    width = (len(fall) - low_from + low_to) / (after - before)
+    # On a level rest the peaks may lie anywhere, even hard by an effort, so they alone can't give the period.
+    width = (len(fall) - low_from + low_to) / max(after - before, period)
     asymmetry = min(max(np.log(falling / rising), -1), 1)
     return _Trough(before, at, after, depth, width - _SINE_WIDTH + _ASYMMETRY_WEIGHT * asymmetry)
 

@@ -12,7 +12,7 @@ from scipy import fft
 from clearpes.result import Signal
 from clearpes.sounds import subbands
 from clearpes.sounds.marquardt import descend
-from clearpes.sounds.matches import Match, blocked_delays, in_blocks
+from clearpes.sounds.matches import Match, blocked_delays, in_blocks, without_overlaps
 from clearpes.sounds.subbands import Spectrum
 
 # Scores are standard deviations of what the lung sound alone would give.
@@ -21,20 +21,28 @@ _SURE = 4.5
 _CAN_VOTE = 3.0  # a subband that should score less than this has no say
 _LEAST_AGREEMENT = 0.3  # of the joint gain, for a subband to vote in favour
 _STRONG_SHARE = 0.01  # of a reference's energy
+_REFERENCE_NOISE = 0.3  # of its power: what one cut from a loud breath may hold
 _BEYOND_DOUBT = 10.0
 _LEAST_GAIN = 0.4  # of the usual gain: what is fainter is an echo or another sound
 _RESOLUTION = 1 / 16  # samples
 
 
 def estimate(sound: Signal, references: list[Signal], order: int = subbands.ORDER) -> list[Match]:
-    def look(least_share: float) -> list[Match]:
-        return in_blocks(partial(_estimate_block, order=order, least_share=least_share), sound, references)
+    def look(least_share: float, floor: float = subbands.power_floor(references)) -> list[Match]:
+        search = partial(_estimate_block, order=order, least_share=least_share, floor=floor)
+        return in_blocks(search, sound, references)
 
     # A faint subband is the best evidence where the lung is fainter still, and the worst where it holds
     # only the reference's own noise. The scores tell which.
     matches = look(0)
     if not matches or np.median([match.score for match in matches]) < _BEYOND_DOUBT:
         matches = max(matches, look(_STRONG_SHARE), key=lambda found: sum(match.score**2 for match in found))
+    # Between breaths the lung is quieter than the noise in the reference, which then misleads the filters.
+    coarse = look(0, subbands.power_floor(references, _REFERENCE_NOISE))
+    return without_overlaps([*_loud_enough(matches), *_loud_enough(coarse)], references)
+
+
+def _loud_enough(matches: list[Match]) -> list[Match]:
     usual = {}
     for index in {match.reference for match in matches}:
         own = [match for match in matches if match.reference == index]
@@ -42,8 +50,10 @@ def estimate(sound: Signal, references: list[Signal], order: int = subbands.ORDE
     return [match for match in matches if match.gain >= _LEAST_GAIN * usual[match.reference]]
 
 
-def _estimate_block(sound: Signal, references: list[Signal], order: int, least_share: float) -> list[Match]:
-    block = _Block(sound, references, order, least_share)
+def _estimate_block(
+    sound: Signal, references: list[Signal], order: int, least_share: float, floor: float
+) -> list[Match]:
+    block = _Block(sound, references, order, least_share, floor)
     found: list[Match] = []
     while (match := block.best_match(found)) is not None:
         found.append(match)
@@ -59,8 +69,10 @@ def _estimate_block(sound: Signal, references: list[Signal], order: int, least_s
 class _Block:
     """A block of sound, with the filters and weights that suit the present guess at its lung sound."""
 
-    def __init__(self, sound: Signal, references: list[Signal], order: int, least_share: float) -> None:
-        self._sound, self._references, self._order = sound, references, order
+    def __init__(
+        self, sound: Signal, references: list[Signal], order: int, least_share: float, floor: float
+    ) -> None:
+        self._sound, self._references, self._order, self._floor = sound, references, order, floor
         self._size = subbands.padded_size(len(sound))
         self._spectra = np.array([fft.rfft(reference, self._size) for reference in references])
         bands = subbands.responses(self._size)
@@ -72,8 +84,9 @@ class _Block:
         lung = self._sound.copy()
         for match in found:
             lung -= match.gain * self._in_time(self._shifted(match.reference, match.delay))[: len(lung)]
-        floor = subbands.power_floor(self._references)
-        self._filters, self._weights = subbands.whiten(lung, self._bands, self._size, floor, self._order)
+        self._filters, self._weights = subbands.whiten(
+            lung, self._bands, self._size, self._floor, self._order
+        )
         self._lung = self._in_time(self._filters * subbands.extended_spectrum(lung, self._size))
 
     def best_match(self, found: list[Match]) -> Match | None:

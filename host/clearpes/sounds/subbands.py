@@ -95,6 +95,6 @@ def _loudness(parts: Signal) -> Signal:
     return np.asarray(np.abs(ndimage.uniform_filter1d(parts**2, _LOUDNESS_SAMPLES)))
 
 
-def power_floor(references: list[Signal]) -> float:
-    """90 dB below the heart, so that digital silence doesn't count as infinitely good evidence."""
-    return 1e-9 * min(float(np.mean(reference**2)) for reference in references)
+def power_floor(references: list[Signal], share: float = 1e-9) -> float:
+    """By default 90 dB below the heart, so that digital silence doesn't count as infinitely good evidence."""
+    return share * min(float(np.mean(reference**2)) for reference in references)
