@@ -21,6 +21,7 @@ import clearpes
 from clearpes.capture import CaptureWriter, chunks, open_stream, read_capture
 from clearpes.commissioning import change_settings
 from clearpes.link import Block
+from clearpes.link.signals import PES, RAW, align_blocks
 from clearpes_sim.board import virtual_board
 from clearpes_sim.faults import Fault, faulty_board
 from clearpes_sim.replay import from_simulator
@@ -195,6 +196,35 @@ def test_the_writer_keeps_nothing(tmp_path, source):
                 held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert held[1] - held[0] < 5000  # a byte for each further block
+
+
+@pytest.mark.long
+def test_a_day_is_recorded_in_flat_memory_and_its_end_opens(tmp_path, source):
+    second, held = ROWS[:200], []
+    tracemalloc.start()
+    with CaptureWriter(tmp_path / "day.cpes", source) as writer:
+        for hour in range(24):
+            for at_s in range(3600 * hour, 3600 * (hour + 1)):
+                writer.add(Block(200 * at_s, 0, second))
+            held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert max(held) - held[0] < 200_000
+    assert np.array_equal(read_capture(tmp_path / "day.cpes", start_s=86_399).rows, second)
+
+
+def test_a_streams_signals_are_its_samples_once_each_across_any_gap(source):
+    rows = np.zeros((3000, 8), np.int32)
+    rows[:, RAW] = np.arange(3000)
+    rows[:, PES] = rows[:, RAW] - source.method.pes_delay_samples
+    came = np.r_[0:1000, 1020:1500, 2400:3000]
+    blocks = [Block(index, 0, rows[index : index + 4]) for index in came[::4]]
+    parts = list(align_blocks(blocks, source.description, source.method))
+    index = np.concatenate([round(200 * part.start_s) + np.arange(len(part.raw)) for part in parts])
+    raw, pes = np.hstack([(part.raw, part.cleaned.pes) for part in parts])
+    assert index[~np.isnan(raw)].tolist() == came.tolist()
+    for values in raw, pes:
+        assert 100 * values[~np.isnan(values)] == pytest.approx(index[~np.isnan(values)])
+    assert np.count_nonzero(~np.isnan(pes)) > 1000
 
 
 def test_a_reset_and_a_new_zero_are_recorded_in_their_place(tmp_path):

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+from dataclasses import replace
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
@@ -18,15 +19,17 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+import clearpes
 from clearpes import Flag, Mark
 from clearpes.capture import CaptureWriter, open_stream, read_capture
 from clearpes.commissioning import calibration
-from clearpes.link import Block
-from clearpes.monitor import server
+from clearpes.link import Block, Signals
+from clearpes.monitor import breaths, server
 from clearpes.monitor.bedside import Bedside, Subject
 from clearpes.monitor.history import History
 from clearpes.output import write_csv
 from clearpes_sim.faults import Fault, faulty_board
+from clearpes_sim.patient import simulate
 
 MISSING = -32768
 RAMP = np.repeat(np.arange(20_000)[:, None], 3, axis=1)
@@ -173,6 +176,19 @@ def test_a_gap_never_shows_the_signal_of_a_minute_ago():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_the_breath_figures_are_those_of_analyze_and_go_blank_when_breathing_stops():
+    patient = simulate(60)
+    analysis = clearpes.analyze(patient.pes, patient.fs, flow=patient.flow)
+    signals = Signals(0, patient.pes, patient.paw, patient.flow, analysis.cleaned)
+    figures = breaths.measure(signals)
+    assert figures.words == "median of 5 active breaths"
+    for name in "rate_per_min", "swing_cmh2o", "pee_cmh2o", "ptp_cmh2o_s_min":
+        assert figures.numbers[name] == pytest.approx(np.median(analysis.column(name)[-6:-1]), rel=0.01)
+    assert "ptp_cmh2o_s" not in breaths.measure(replace(signals, flow=patient.flow * np.nan)).numbers
+    stale = breaths.summarise(analysis.breaths, 75)
+    assert (stale.numbers, stale.notes) == ({}, "no recent breath")
+
+
 def test_the_command_plays_a_file_on_loopback_and_finishes_its_recording(tmp_path):
     write_csv(tmp_path / "icu.csv", 100, {"pes_cmh2o": np.full(50, 7.0)})
     command = [sys.executable, "-c", "from clearpes_tools.cli import main; main()", "monitor", "icu.csv"]
@@ -273,6 +289,16 @@ def test_stale_data_never_looks_live_and_names_stay_text(tmp_path, page):
         listener = server.listen("127.0.0.1", urlsplit(m.url).port)
         with server.serving(m.bedside, listener, "127.0.0.1"):
             expect(paw).to_have_text("12/12")
+
+
+def test_the_page_shows_the_breath_figures_only_while_it_is_live(tmp_path, page, monkeypatch):
+    numbers = {"rate_per_min": 17.2, "swing_cmh2o": 9.74, "pee_cmh2o": -1.5, "ptp_cmh2o_s_min": 148.3}
+    monkeypatch.setattr("clearpes.monitor.bedside.measure", lambda *_: breaths.Figures("five", "", numbers))
+    with monitor(tmp_path, RAMP) as m:
+        page.goto(m.url)
+        expect(page.locator("#breath output")).to_have_text(["17", "9.7", "−1.5", "148"], timeout=20_000)
+        m.serving.close()
+        expect(page.locator("#breath output")).to_have_text(["– –"] * 4)
 
 
 def test_delayed_traces_are_drawn_at_the_moment_that_they_describe(tmp_path, page):

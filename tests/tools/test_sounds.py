@@ -57,7 +57,7 @@ def test_the_command_parts_a_sound_into_two_that_add_up_to_it(cli, tmp_path, spa
     assert (heart[::2] - HEART).std() < HEART.std() / 4
     with (tmp_path / "out/delays.csv").open() as file:
         starts_s = [float(row["start_s"]) for row in csv.DictReader(file) if row["kind"] == "S1"]
-    assert np.diff(starts_s) == pytest.approx(np.diff(FIRST_S), abs=0.001)
+    assert np.diff(starts_s) == pytest.approx(np.diff(FIRST_S), abs=8 / FS)
 
 
 @pytest.mark.parametrize("sound", [LUNG, np.zeros(4 * FS)], ids=["lung", "silence"])

@@ -1,4 +1,4 @@
-"""The `adaptive` method: band-pass, heart-locked notch comb, SSA. docs/method.md tells the whole of it."""
+"""The `adaptive` method: band-pass, heart-locked notch comb, SSA. docs/adaptive.md tells the whole of it."""
 
 import sys
 

@@ -32,7 +32,12 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="clearpes")
 def _clearpes() -> None:
-    """Remove the heartbeat from esophageal pressure. For research: not a certified device."""
+    """Remove the heartbeat from esophageal pressure. For research: not a certified device.
+
+    \b
+    To try it with no board and no recording:
+      clearpes monitor --demo
+    """
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
