@@ -47,7 +47,7 @@ def compiled(request):
 
 @given(a=st.integers(-(10**6), 10**6) | st.integers(-12, 12), b=st.integers(-12, 12).filter(bool))
 def test_arithmetic_is_pythons(plain, compiled, a, b):
-    got, expected = array("i", [0] * 9), array("i", [0] * 9)
+    got, expected = array("i", [0] * 10), array("i", [0] * 10)
     assert compiled.kernels.arithmetic(got, a, b) == plain.kernels.arithmetic(expected, a, b)
     assert got == expected
 

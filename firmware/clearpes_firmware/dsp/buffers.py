@@ -25,10 +25,11 @@ def fill(buffer: ptr32, count: int, value: int) -> int:
 @micropython.viper
 def push(history: ptr32, count: int, value: int) -> int:
     """Age a history by one step."""
+    older = ptr32(uint(history) + 4)
     count -= 1
-    while count:
-        history[count] = history[count - 1]
+    while count > 0:
         count -= 1
+        older[count] = history[count]
     history[0] = value
     return 0
 

@@ -47,14 +47,14 @@ def _explain(removed: ptr32, components: ptr32, shift: int, sizes: ptr32, share:
 
 
 @micropython.viper
-def _rebuild(sums: ptr32, vectors: ptr32, removed: ptr32) -> int:
+def _rebuild(sums: ptr32, vectors: ptr32, removed: ptr32, size: int) -> int:
     """Add to the window's sums each Q14 vector but the level's, times what was removed of it."""
     window = sums
-    vectors = ptr32(uint(vectors) + 4 * SSA_WINDOW)
-    for j in range(1, SSA_WINDOW):
+    vectors = ptr32(uint(vectors) + 4 * size)
+    for j in range(1, size):
         scale = removed[j]
         sums = window
-        left = SSA_WINDOW
+        left = size
         while left:
             sums[0] = ((vectors[0] * scale + 8192) >> 14) + sums[0]
             sums = ptr32(uint(sums) + 4)
@@ -92,6 +92,6 @@ class Leftover:
         _follow_sizes(self.pulse_sizes, self.components, basis.project(self.pulses, self.components))
         shift = basis.project(self.residuals, self.components)
         _explain(self.removed, self.components, shift, self.pulse_sizes, share, noise)
-        _rebuild(self.sums, basis.vectors, self.removed)
+        _rebuild(self.sums, basis.vectors, self.removed, basis.size)
         basis.learn(self.components)
         return self.pulses[SSA_WINDOW - 1] + (self.sums[SSA_WINDOW - 1] + SSA_WINDOW // 2) // SSA_WINDOW

@@ -162,7 +162,8 @@ def _find_corrections(
         for band in range(_BANDS):
             clarity = (gains[band * _HARMONICS] << 16) // (floors[band] >> 8)
             clarities[band] = clarity
-            clearest = clarity if clarity > clearest else clearest
+            if clarity > clearest:
+                clearest = clarity
         unit = (clearest >> 5) + 1
         shares = error = ticks = 0
         for band in range(_BANDS):
@@ -184,12 +185,16 @@ def _find_corrections(
 @micropython.viper
 def _correct(harmonics: ptr32, sine: ptr32, corrections: ptr32, state: int) -> int:
     """Add each correction, within 2^22, along its harmonic's Q8 cosine and sine at this state."""
-    for at in range(2 * _HARMONICS):
-        k = at >> 1
-        angle = (k + 1) * state + _QUARTER * (1 - (at & 1))
-        value = harmonics[at] + ((corrections[k] * (sine[angle & 127] >> 4)) >> 8)
-        value = value if value < _LARGEST_HARMONIC else _LARGEST_HARMONIC
-        harmonics[at] = value if value > -_LARGEST_HARMONIC else -_LARGEST_HARMONIC
+    angle = 0
+    for k in range(_HARMONICS):
+        angle += state
+        for part in range(2):
+            wave = sine[(angle if part else angle + _QUARTER) & 127] >> 4
+            value = ((corrections[k] * wave) >> 8) + harmonics[0]
+            if value > _LARGEST_HARMONIC or value < -_LARGEST_HARMONIC:
+                value = _LARGEST_HARMONIC if value > 0 else -_LARGEST_HARMONIC
+            harmonics[0] = value
+            harmonics = ptr32(uint(harmonics) + 4)
     return 0
 
 

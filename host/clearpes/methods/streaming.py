@@ -14,7 +14,7 @@ from clearpes_firmware.core import Core
 from clearpes_firmware.dsp import signals
 from clearpes_firmware.dsp.signals import COUNTS_PER_BPM, COUNTS_PER_CMH2O, RATE_HZ, RESULT_FIELDS
 
-_BLOCK = 1 << 16  # samples; Ctrl-C is heard between blocks
+_BLOCK = 1 << 12  # samples: their results stay in the processor's cache, and Ctrl-C is heard between blocks
 
 
 def clean_streaming(
@@ -37,8 +37,8 @@ def clean_streaming(
     return Cleaned(fs, cleaned, pes - cut(live), pes - cleaned, bpm, flags)
 
 
-def _aligned_results(counts: Counts, method: int, prime: bool, notch_hz: float | None) -> np.ndarray:
-    """Rows of live, pes, heart rate and flags, a column for each sample."""
+def _aligned_results(counts: Counts, method: int, prime: bool, notch_hz: float | None) -> list[np.ndarray]:
+    """Live, pes, heart rate and flags, each with a value for each sample."""
     core = Core()
     core.reset(method)
     if notch_hz:
@@ -51,9 +51,10 @@ def _aligned_results(counts: Counts, method: int, prime: bool, notch_hz: float |
     rows = np.empty((len(fields), len(counts) + core.pes_delay), np.int16)
     done = 0
     for block in _results(core, np.concatenate([counts, lead_out(counts, core.pes_delay)])):
-        rows[:, done : done + len(block)] = block[:, fields].T
+        for row, field in zip(rows, fields, strict=True):
+            row[done : done + len(block)] = block[:, field]
         done += len(block)
-    return np.stack([row[delay : delay + len(counts)] for row, delay in zip(rows, delays, strict=True)])
+    return [row[delay : delay + len(counts)] for row, delay in zip(rows, delays, strict=True)]
 
 
 def _results(core: Core, counts: Counts) -> Iterator[np.ndarray]:

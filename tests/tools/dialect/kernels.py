@@ -17,6 +17,7 @@ def arithmetic(out: ptr32, a: int, b: int) -> int:
     out[6] //= b
     out[7] = (a and b) + (a or b)
     out[8] = (a if _GAIN < 0 else b) + (OFFSET > 0 and a)
+    out[9] = a // 8 + 3 * (a % 16) + 5 * (a // 1) + a % 1 + 7 * (a // 6) + 11 * (a // -4)
     b = -b
     return a if a < b else -1
 

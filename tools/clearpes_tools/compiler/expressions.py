@@ -111,6 +111,10 @@ class Expressions:
     def arithmetic(self, node: ast.expr | ast.stmt, operator: ast.operator, left: str, right: str) -> str:
         kind, place = type(operator), self._place(node)
         if kind in _DIVISIONS:
+            divisor = self.constant(node.right) if isinstance(node, ast.BinOp) else None
+            if divisor and divisor > 0 and divisor.bit_count() == 1:  # shifts and masks round down too
+                shift = divisor.bit_length() - 1
+                return f"({left} >> {shift})" if kind is ast.FloorDiv else f"({left} & number({divisor - 1}))"
             return self._fitted(node, f"{_DIVISIONS[kind]}({left}, {right}, {place})")
         if self.build.checked and kind in (ast.LShift, ast.RShift):
             right = f"shift_count({right}, {place})"

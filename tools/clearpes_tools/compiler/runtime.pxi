@@ -87,15 +87,16 @@ cdef inline int shift_count(int count, const char* place) except -1:
     return count
 
 
-cdef inline long long floor_divide(int a, int b, const char* place) except? -1:
+# A failure is a value that no quotient has, so the C compiler can drop the test for it from the usual path.
+cdef inline long long floor_divide(int a, int b, const char* place) except 0x100000000:
     cdef int sign = a >> 31
-    if b > 0:  # the usual case, with no branch on the sign of a, which a processor can't foresee
+    if b > 0:  # with no branch on the sign of a, which a processor can't foresee
         return <int>(<unsigned>(a ^ sign) // <unsigned>b) ^ sign
     if b == 0:
-        return fail(ZeroDivisionError, place, "{} // 0", a)
+        fail(ZeroDivisionError, place, "{} // 0", a)
     if b == -1:  # x86 traps on INT_MIN / -1
         return -<long long>a
-    return a // b - (a % b != 0 and (a < 0) != (b < 0))
+    return a // b - (a % b != 0 and a > 0)
 
 
 cdef inline int floor_modulo(int a, int b, const char* place) except? -1:
