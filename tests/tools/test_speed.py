@@ -1,4 +1,4 @@
-"""`clearpes bench speed`, on a second of signal. Its figures are the benchmark's business."""
+"""`clearpes bench speed`, and the targets that it counts. Those that it times are not held here."""
 
 import json
 from array import array
@@ -19,7 +19,8 @@ MET = {
 
 @pytest.fixture(scope="module")
 def board():
-    return speed.measure_board("adaptive", warm_up_s=1, duration_s=1)
+    """As the command runs it: it takes this long for all three trackers to be at work."""
+    return speed.measure_board("adaptive", speed_command._WARM_UP_S, speed_command._COUNTED_S)
 
 
 @pytest.fixture
@@ -31,9 +32,19 @@ def bench(cli, board, monkeypatch):
         monkeypatch.setattr(
             speed_host, "measure_host", lambda *_: speed_host.HostSpeed(600, 1, yardstick_s, 9)
         )
+        monkeypatch.setattr(speed_host, "measure_slow_methods", lambda _: {"eemd": 2.5, "dssst": 40})
         return cli("bench", "speed", *arguments)
 
     return invoke
+
+
+@pytest.mark.parametrize("key", ["m0_core_percent", "worst_block_percent", "state_bytes"])
+def test_the_board_meets_its_target(bench, key):
+    assert json.loads(bench("--board-only", "--json").out)[key] <= MET[key]
+
+
+def test_the_counted_blocks_include_the_dearest_work(board):
+    assert {"rates._score", "template._synthesise", "phase._charge"} <= {cost.name for cost in board.kernels}
 
 
 def test_json_has_the_figures_and_they_add_up(bench):
@@ -46,13 +57,15 @@ def test_json_has_the_figures_and_they_add_up(bench):
     assert figures["state_bytes"] > 10_000
     assert {kernel["name"]: kernel["calls"] for kernel in figures["kernels"]}["frames._crc"] == 2
     assert (figures["host_speed_up"], figures["host_growth"]) == (30, 9)
-    assert done.status == bool(figures["missed"])
+    assert figures["slow_methods_times_real_time"] == {"eemd": 2.5, "dssst": 40}
+    assert (done.status, figures["missed"]) == (0, [])
 
 
 def test_a_missed_target_is_named_and_fails_the_command(bench):
     done = bench(yardstick_s=9.5)
     assert done.status == 1
     assert "9.5  at least 10     MISSED" in done.out
+    assert "eemd at 2.5 times real time" in done.out
     assert "host" not in bench("--board-only", "--all").out
 
 
@@ -67,12 +80,15 @@ def test_the_host_is_timed_on_the_same_signal_and_on_ten_times_as_much(monkeypat
     clock = SimpleNamespace(now_s=0.0)
 
     def clean(pes, fs, method):
-        clock.now_s += len(pes) / fs * {"adaptive": 0.01, "ssa-offline": 0.25}[method]
+        clock.now_s += (
+            len(pes) / fs * {"adaptive": 0.01, "ssa-offline": 0.25, "eemd": 0.5, "dssst": 2}[method]
+        )
 
     monkeypatch.setattr(speed_host, "clearpes", SimpleNamespace(clean=clean))
     monkeypatch.setattr(speed_host, "time", SimpleNamespace(process_time=lambda: clock.now_s))
     host = speed_host.measure_host("adaptive", 5)
     assert (host.method_s, host.speed_up, host.growth) == pytest.approx((0.05, 25, 10))
+    assert speed_host.measure_slow_methods(5) == pytest.approx({"eemd": 2, "dssst": 0.5})
 
 
 def test_a_shared_buffer_counts_once_in_whole_heap_blocks():

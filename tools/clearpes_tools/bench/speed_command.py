@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _WARM_UP_S = 12.0
 _COUNTED_S = 8.0
 _HOST_SIGNAL_S = 600.0
+_SLOW_SIGNAL_S = 40.0  # dssst needs 32
 _ROWS = 12
 
 # Each figure's key, its words, and the least and the most that meet its target.
@@ -53,6 +54,7 @@ def command(context: click.Context, method: str, board_only: bool, every_row: bo
     if not board_only:
         click.echo("Timing this computer...", err=True)
         figures |= _host_figures(speed_host.measure_host(method, _HOST_SIGNAL_S))
+        figures["slow_methods_times_real_time"] = speed_host.measure_slow_methods(_SLOW_SIGNAL_S)
     figures["missed"] = missed_targets(figures)
     click.echo(json.dumps(figures, indent=2) if as_json else _report(board, figures, every_row))
     context.exit(1 if figures["missed"] else 0)
@@ -109,6 +111,8 @@ def _report(board: "BoardSpeed", figures: dict[str, Any], every_row: bool) -> st
             f"This computer runs {figures['method']} at {figures['host_times_real_time']:,.0f} times "
             f"real time, and ssa-offline at {figures['ssa_offline_times_real_time']:,.0f}."
         )
+        slow = figures["slow_methods_times_real_time"]
+        lines += (f"It runs {method} at {times:,.1f} times real time." for method, times in slow.items())
     lines.append("")
     for key, words, least, most in _TARGETS:
         if key in figures:

@@ -12,6 +12,7 @@ from clearpes_sim.patient import simulate
 
 YARDSTICK = "ssa-offline"
 GROWTH = 10
+SLOW_METHODS = ("eemd", "dssst")
 
 _ROUNDS = 5
 _PATIENCE_S = 4.0  # no more rounds for a job that has had this long
@@ -44,6 +45,12 @@ def measure_host(method: str, signal_s: float) -> HostSpeed:
             if sum(taken) < _PATIENCE_S:
                 taken.append(_cpu_seconds(*job))
     return HostSpeed(signal_s, *map(min, times))
+
+
+def measure_slow_methods(signal_s: float) -> dict[str, float]:
+    """Times real time, on one core. They take seconds, so one round of each has to do."""
+    pes = simulate(signal_s, fs=RATE_HZ).pes
+    return {method: signal_s / _cpu_seconds(pes, method) for method in SLOW_METHODS}
 
 
 def _cpu_seconds(pes: Signal, method: str) -> float:
