@@ -14,7 +14,6 @@ HEADER = struct.Struct("<8sH")
 INFO, RUN, DATA, MARK, END = b"INFO", b"RUN ", b"DATA", b"MARK", b"END "
 INDEX = struct.Struct("<Q")
 DATA_HEAD = struct.Struct("<QH")  # the first row's index, and the fields in a row
-MOST_PAYLOAD_BYTES = 0xFFFF
 
 _SYNC = b"\xc1\xf5\xc0\xfa"  # none of these bytes occurs in UTF-8, so no text can pass for a chunk
 _HEAD = struct.Struct("<4s4sH")
