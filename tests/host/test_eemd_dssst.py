@@ -83,6 +83,14 @@ def test_a_breaths_harmonic_is_not_given_as_a_heart_rate(mode):
     assert np.isnan(clearpes.clean(patient.pes, FS, "dssst").heart_rate).all()
 
 
+@pytest.mark.parametrize(("method", "options"), [("eemd", {"trials": 4}), ("dssst", {}), ("filter", {})])
+def test_a_method_that_removes_a_fast_breath_says_so(method, options):
+    patient = simulate(40, fs=FS, breaths_per_min=55, f=0)
+    with pytest.warns(clearpes.ClearpesWarning, match="may be the breath"):
+        out = clearpes.clean(patient.pes, FS, method, **options)
+    assert np.isnan(out.heart_rate).all() and (out.flags & clearpes.Flag.NO_HEART.value).all()
+
+
 def test_the_transforms_memory_does_not_grow_with_length(monkeypatch):
     monkeypatch.setattr(dssst, "_SEGMENT_S", 15.0)
 

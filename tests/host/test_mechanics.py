@@ -179,6 +179,45 @@ def test_a_reversed_or_leaking_flow_is_mended_and_announced(spoil, word):
     assert mended.column("volume_l") == pytest.approx(sound.column("volume_l"), rel=0.02, nan_ok=True)
 
 
+def test_ectopic_beats_make_no_effort_in_a_passive_patient():
+    patient = simulate(120, mode="passive", heart=Heart(80, ectopic_share=0.2), f=1, seed=1)
+    assert set(kinds(clearpes.analyze(patient.pes, FS, flow=patient.flow).breaths)) == {"passive"}
+
+
+@pytest.mark.parametrize("mode", ["pressure-support", "passive"])
+def test_a_flow_sensor_that_dies_hides_no_breath_and_fails_no_balloon(mode):
+    patient = simulate(100, mode=mode)
+    flow = np.where(np.arange(100 * FS) < 70 * FS, patient.flow, 0)
+    analysis = clearpes.analyze(patient.pes, FS, flow=flow, paw=patient.paw)
+    assert sum(breath.delivered for breath in analysis.breaths) == len(patient.breaths_s)
+    assert analysis.occlusions == () and "flow is still" in analysis.cautions[0]
+
+
+def test_a_clipped_breath_is_left_out_but_a_coarse_or_noiseless_one_is_not():
+    patient = simulate(60)
+    assert kinds(clearpes.analyze(patient.pes.clip(2), FS, flow=patient.flow).breaths) == []
+    for pes in np.round(4 * patient.pes) / 4, 5 - 8 * half_sine(0, 1):
+        analysis = clearpes.analyze(pes, FS)
+        assert analysis.cautions == () and len(kinds(analysis.breaths)) >= 14
+
+
+def test_dead_channels_and_wrong_units_get_a_caution():
+    patient = simulate(40)
+    for words, change in {
+        "Paw never changes": {"paw": 0 * patient.paw},
+        "Pes hardly moves": {"source": 8 + 0.2 * patient.cgo},
+        "unit of flow": {"flow": 60 * patient.flow},
+        "for a compliance": {"ecw_cmh2o_l": 200},
+    }.items():
+        analysis = clearpes.analyze(**{"source": patient.pes, "fs": FS, "flow": patient.flow, **change})
+        assert words in analysis.cautions[-1]
+
+
+def test_fast_passive_breaths_keep_the_sign_of_their_flow():
+    patient = simulate(120, mode="passive", breaths_per_min=60, seed=7)
+    assert clearpes.analyze(patient.pes, FS, flow=patient.flow).cautions == ()
+
+
 def test_a_live_display_gets_only_finished_breaths():
     pes = 5 - 8 * half_sine(0, 1)
     assert [round(breath.start_s) for breath in latest_breaths(pes[: round(12 * FS)], FS)] == [1, 5]
@@ -220,5 +259,8 @@ def test_real_patients(recordings):
         )
     assert len(assisted.breaths) == pytest.approx(23, abs=1) and set(kinds(assisted.breaths)) == {"active"}
     assert len(clearpes.analyze(assisted.raw, assisted.cleaned.fs).breaths) == pytest.approx(23, abs=1)
+    opening = slice(round(39 * assisted.cleaned.fs))  # too short for a lock, so the heart is left in
+    early = clearpes.analyze(assisted.raw[opening], assisted.cleaned.fs, flow=assisted.flow[opening])
+    assert set(kinds(early.breaths)) == {"active"}
     assert (kinds(five.breaths), five.occlusions) == (["active"] * 5, ())
     assert any("assumed ms" in caution for caution in five.cautions)

@@ -62,10 +62,10 @@ def test_the_command_writes_a_table_that_explains_itself(cli, tmp_path):
 
 
 def test_the_report_works_offline_zooms_to_single_samples_and_keeps_text_as_text(tmp_path, page):
-    file = save(tmp_path / "a & b.csv", flow_l_s=PATIENT.flow, paw_cmh2o=PATIENT.paw)
-    recording = clearpes.read(file)
-    marked = clearpes.Recording(**vars(recording) | {"marks": (clearpes.Mark(5, MARKUP),)})
-    open_report(page, clearpes.analyze(marked).write(tmp_path)[-1])
+    file = save(
+        tmp_path / "a & b.csv", [clearpes.Mark(5, MARKUP)], flow_l_s=PATIENT.flow, paw_cmh2o=PATIENT.paw
+    )
+    open_report(page, clearpes.analyze(file).write(tmp_path)[-1])
     expect(page.locator("h1")).to_have_text("a & b.csv")
     expect(page.locator("#marks")).to_contain_text(MARKUP)
     expect(page.locator("#occlusions")).to_contain_text("passes")
@@ -113,6 +113,19 @@ def test_the_mean_heartbeat_and_the_agreement_are_the_true_ones():
     assert time_s[-1] == pytest.approx(np.diff(PATIENT.beats_s).mean(), rel=0.03)
     _, agreement = bland_altman(analysis, "swing_cmh2o")
     assert agreement.low < agreement.bias < agreement.high and agreement.bias > 0.5
+
+
+def test_an_apnea_is_in_the_summary(cli, tmp_path):
+    pes = PATIENT.pes.copy()
+    pes[20 * 200 : 50 * 200] = 8 + PATIENT.cgo[20 * 200 : 50 * 200]
+    done = cli("analyze", save(tmp_path / "in.csv", pes_cmh2o=pes), "-o", tmp_path)
+    assert re.search(r"no new breath is 3\d s", done.out)
+
+
+def test_marks_survive_cleaning(cli, tmp_path):
+    marks = (clearpes.Mark(0, "start"), clearpes.Mark(5.25, 'PEEP 10, "high"'), clearpes.Mark(60, "12"))
+    assert cli("clean", save(tmp_path / "in.csv", marks), "-o", tmp_path / "out.csv").status == 0
+    assert clearpes.read(tmp_path / "out.csv").marks == marks
 
 
 def test_a_failure_leaves_the_last_results_whole(cli, tmp_path, monkeypatch):

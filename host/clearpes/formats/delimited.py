@@ -1,6 +1,6 @@
 """CSV, TSV and other plain tables: any text that no other format claims."""
 
-from clearpes.formats.sampling import to_channels
+from clearpes.formats.sampling import to_contents
 from clearpes.formats.source import Contents, Source
 from clearpes.formats.table import read_table
 
@@ -12,4 +12,4 @@ def matches(source: Source) -> bool:
 
 
 def load(source: Source) -> Contents:
-    return Contents(to_channels(source, read_table(source)))
+    return to_contents(source, read_table(source))

@@ -9,11 +9,11 @@ from clearpes.errors import InputError
 from clearpes.formats.cells import CLOCK, parse_cell
 from clearpes.formats.labels import is_time
 from clearpes.formats.limits import check_samples
-from clearpes.formats.source import Source
+from clearpes.formats.source import Contents, Source
 from clearpes.formats.table import Column, Table
 from clearpes.formats.timebase import Timebase, fit_timebase, unwrap_clock
 from clearpes.formats.units import SECONDS_PER, known_unit
-from clearpes.recording import Channel
+from clearpes.recording import Channel, Mark
 from clearpes.result import Signal
 
 _RATE_IN_TITLE = re.compile(
@@ -30,7 +30,11 @@ _MOST_FILLED_SAMPLES = 5_000_000
 
 
 def to_channels(source: Source, table: Table, fs: float | None = None) -> list[Channel]:
-    """Every column but the time. `fs` is a rate that the format knows from elsewhere."""
+    return list(to_contents(source, table, fs).channels)
+
+
+def to_contents(source: Source, table: Table, fs: float | None = None) -> Contents:
+    """Every column but the time, and the marks. `fs` is a rate that the format knows from elsewhere."""
     times = [column for column in table.columns if column.unit == CLOCK or is_time(column.name)]
     signals = [column for column in table.columns if column not in times]
     if not signals:
@@ -40,7 +44,15 @@ def to_channels(source: Source, table: Table, fs: float | None = None) -> list[C
     rows = _rows_with_samples(source, table, time)
     timebase = _find_timebase(source, table, time, rows, source.fs or fs or _rate_in_title(table.title))
     check_samples(source, timebase.samples * len(signals))
-    return [_at_own_rate(column, timebase.fs, timebase.place(column.values[rows])) for column in signals]
+    channels = [_at_own_rate(column, timebase.fs, timebase.place(column.values[rows])) for column in signals]
+    if not table.marks:
+        return Contents(channels)
+    row_at = timebase.place(np.arange(len(signals[0].values), dtype=np.float64)[rows])
+    placed = np.flatnonzero(~np.isnan(row_at))
+    times_s = np.interp(list(table.marks), row_at[placed], placed) / timebase.fs
+    return Contents(
+        channels, [Mark(*mark) for mark in zip(times_s.tolist(), table.marks.values(), strict=True)]
+    )
 
 
 def _at_own_rate(column: Column, fs: float, values: Signal) -> Channel:

@@ -4,7 +4,7 @@ import math
 import re
 import warnings
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 
@@ -20,6 +20,7 @@ from clearpes.result import Signal
 _BLOCK_CELLS = 100_000
 _LAST_ROWS_COMPARED = 20
 _SHOWN_CHARACTERS = 30
+_MARKS = "mark"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,8 @@ class Table:
     """The line of row 0, counted from 1 as an editor does."""
     row_word: str = "line"
     """What messages call a row. A binary file has no lines."""
+    marks: Mapping[int, str] = field(default_factory=dict)
+    """The cells of a column named `mark`, by row."""
 
 
 @dataclass
@@ -51,6 +54,8 @@ class _GrowingColumn:
     words: int = 0
     first_words: tuple[int, str] = (0, "")
     """The line and the text of the first cell that wasn't a number."""
+    texts: dict[int, str] = field(default_factory=dict)
+    """By row, for the column of marks."""
 
 
 def read_table(source: Source, layout: Layout | None = None) -> Table:
@@ -82,7 +87,8 @@ def parse_rows(source: Source, layout: Layout, rows: Iterator[str]) -> Table:
         line_number += len(lines)
         previous = lines[-_LAST_ROWS_COMPARED:]
     finished = [column for growing in columns if (column := _finish(source, growing))]
-    return Table(layout.title, finished, layout.first_data_line + 1)
+    marks = {row: text for column in columns for row, text in column.texts.items()}
+    return Table(layout.title, finished, layout.first_data_line + 1, marks=marks)
 
 
 def _is_cut_off(line: str, before: list[str], separator: str) -> bool:
@@ -101,6 +107,8 @@ def _is_cut_off(line: str, before: list[str], separator: str) -> bool:
 
 def _add_plain_block(lines: list[str], layout: Layout, columns: list[_GrowingColumn]) -> bool:
     """The fast way, in numpy's C parser. It adds nothing and returns False unless every cell is plain."""
+    if _MARKS in layout.names:
+        return False
     text = "".join(lines)
     if "," in layout.decimal_marks:
         if "." in text or "." in layout.decimal_marks or layout.separator == ",":
@@ -134,6 +142,9 @@ def _add_any_block(
     by_column = zip_longest(*rows, fillvalue="")
     for column in columns:
         cells = next(by_column, ("",) * len(rows))
+        if column.name == _MARKS:
+            column.texts |= {row: cell for row, cell in enumerate(cells, len(column.numbers)) if cell.strip()}
+            cells = ("",) * len(rows)
         column.numbers.extend(_parse_column(source, cells, first_line, column))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from clearpes.mechanics.shapes import Mask, Span, bridge, first, last, runs, smooth, usual_range, usual_size
-from clearpes.mechanics.traces import Flow, Traces
+from clearpes.mechanics.traces import HEART_LEFT_IN, Flow, Traces
 from clearpes.result import Signal
 
 _SMOOTHING_S = 0.05
@@ -104,6 +104,8 @@ def is_inverted(traces: Traces, flow: Signal, from_pes: list[Span]) -> bool:
     # Air enters as Pes nears its extreme, be that the nadir of an effort or the top of a passive breath.
     inward = []
     for span in from_pes:
+        if span.left_out or traces.flags[span.peak] & HEART_LEFT_IN:
+            continue
         distance = np.abs(traces.pes[span.onset : span.peak + 1] - traces.pes[span.peak])
         inward.append(flow[span.onset + last(distance >= distance[0] / 2, 0) : span.peak + 1].mean())
     return len(inward) >= 3 and bool(np.quantile(inward, 0.75) < flow.mean() - 0.3 * flow.std())

@@ -9,13 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from clearpes.errors import ClearpesWarning, InputError
+from clearpes.flags import Flag
 from clearpes.formats import read
 from clearpes.mechanics.breath import Breath, ChestWall, Occlusion
-from clearpes.mechanics.finding import beside_pes, check_ecw, find_breaths
+from clearpes.mechanics.finding import check_ecw, find_breaths
 from clearpes.mechanics.measure import measure_all
+from clearpes.mechanics.sensors import on_a_rail
 from clearpes.mechanics.traces import Traces
 from clearpes.methods import clean
 from clearpes.methods.segments import Progress
+from clearpes.methods.whole import breath_lost
 from clearpes.recording import Recording
 from clearpes.result import Cleaned, Signal
 
@@ -81,9 +84,15 @@ def analyze(
         raise InputError("Pes has no rate: give fs, in samples a second")
     cleaned = clean(source, fs, method, progress=progress)
     raw = np.ma.filled(np.ma.asarray(source, dtype=np.float64), np.nan)
-    paw = beside_pes("Paw", paw, len(raw))
-    found = find_breaths(cleaned.pes, fs, cleaned.flags, flow, paw, ecw_cmh2o_l)
-    for caution in found.cautions:
+    given = [*(recording.cautions if recording else ()), *breath_lost(cleaned)]  # each has been a warning
+    cautions = []
+    if (railed := on_a_rail(raw, fs, not np.isnan(cleaned.heart_rate).all())).any():
+        cleaned.flags[railed] |= Flag.SATURATED.value
+        cautions.append("Pes is clipped, so the breaths that reach its limit were left out; check the range")
+    found = find_breaths(cleaned.pes, fs, cleaned.flags, flow, paw, ecw_cmh2o_l, cleaned.cgo)
+    cautions += found.cautions
+    paw = found.traces.paw
+    for caution in cautions:
         warnings.warn(caution, ClearpesWarning, stacklevel=2)
 
     uncleaned = Traces(raw, fs, found.traces.flags, paw)
@@ -94,7 +103,7 @@ def analyze(
         raw_breaths=tuple(measure_all(uncleaned, spans, found.chest_wall.elastance_cmh2o_l)),
         occlusions=tuple(found.occlusions),
         chest_wall=found.chest_wall,
-        cautions=(*(recording.cautions if recording else ()), *found.cautions),
+        cautions=(*given, *cautions),
         method=method,
         raw=raw,
         cleaned=cleaned,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from clearpes.errors import InputError
 from clearpes.flags import Flag
+from clearpes.mechanics import sensors
 from clearpes.mechanics.airflow import is_inverted, prepare_flow
 from clearpes.mechanics.breath import Breath, ChestWall, Occlusion
 from clearpes.mechanics.exclusions import CUT_OFF, leave_out
@@ -68,28 +69,39 @@ def find_breaths(
     flow: ArrayLike | None = None,
     paw: ArrayLike | None = None,
     ecw_cmh2o_l: float | None = None,
+    cgo: ArrayLike | None = None,
 ) -> Findings:
-    """Find and measure the breaths of a Pes as it stands, without cleaning it."""
+    """Find and measure the breaths of a Pes as it stands. `cgo` is what any cleaning took from it."""
     check_ecw(ecw_cmh2o_l)
     if flags is not None and np.shape(flags) != pes.shape:
         raise InputError(f"the flags have shape {np.shape(flags)}: give one for each of Pes's {len(pes)}")
     gaps = np.where(np.isfinite(pes), np.uint8(0), np.uint8(Flag.GAP))
     bits = np.asarray(gaps if flags is None else gaps | np.asarray(flags, np.uint8), np.uint8)
-    traces = Traces(pes, fs, bits, beside_pes("Paw", paw, len(pes)))
     cautions: list[str] = []
+    airway = beside_pes("Paw", paw, len(pes))
+    if airway is not None and sensors.is_constant(airway):
+        cautions.append("Paw never changes, so it was not used; check its sensor")
+        airway = None
+    traces = Traces(pes, fs, bits, airway, beside_pes("the removed heart", cgo, len(pes)))
     spans = _spans(traces, beside_pes("flow", flow, len(pes)), cautions) if len(pes) >= fs else []
     occlusions, spans = find_occlusions(traces, spans)
     leave_out(traces, spans)
     wall = chest_wall(traces, spans, ecw_cmh2o_l)
-    return Findings(
-        traces, spans, measure_all(traces, spans, wall.elastance_cmh2o_l), occlusions, wall, cautions
-    )
+    breaths = measure_all(traces, spans, wall.elastance_cmh2o_l)
+    return Findings(traces, spans, breaths, occlusions, wall, cautions + sensors.implausible(breaths, wall))
 
 
 def _spans(traces: Traces, measured: Signal | None, cautions: list[str]) -> list[Span]:
     from_pes = spans_from_pes(traces)
     if measured is None:
         return from_pes
+    dead = sensors.dead_flow(traces, measured, from_pes)
+    if dead.any() and not dead.all():
+        cautions.append(
+            f"flow is still for {dead.sum() / traces.fs:.0f} s while breathing goes on, so it was not used "
+            "there; check its sensor"
+        )
+        measured = np.where(dead, np.nan, measured)
     if is_inverted(traces, measured, from_pes):
         cautions.append("flow is negative in inspiration, so its sign was changed")
         measured = -measured
@@ -125,6 +137,7 @@ def latest_breaths(
     *,
     paw: ArrayLike | None = None,
     ecw_cmh2o_l: float | None = None,
+    cgo: ArrayLike | None = None,
 ) -> list[Breath]:
     """The complete breaths in the last minute or so of cleaned Pes, oldest first, for a live display.
 
@@ -136,7 +149,7 @@ def latest_breaths(
         raise InputError("give Pes as a one-dimensional array, and its rate in samples a second")
     if len(values) < fs:
         return []
-    found = find_breaths(values, fs, flags, flow, paw, ecw_cmh2o_l)
+    found = find_breaths(values, fs, flags, flow, paw, ecw_cmh2o_l, cgo)
     if found.spans and len(values) - found.spans[-1].end < _LONGEST_EXPIRATION_S * fs:
         found.breaths.pop()
     return [breath for breath in found.breaths if breath.left_out != CUT_OFF]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from clearpes.mechanics.breath import ASSUMED_ECW_CMH2O_L
-from clearpes.mechanics.from_pes import LEAST_SWING_CMH2O, effort_span
+from clearpes.mechanics.from_pes import HEARTBEAT, LEAST_SWING_CMH2O, effort_span
 from clearpes.mechanics.shapes import Span, first, knee, troughs
 from clearpes.mechanics.traces import Flow, Traces
 from clearpes.result import Signal
@@ -21,6 +21,9 @@ _PLAIN_SWING_SHARE, _LEAST_PLAIN_SWING_CMH2O = 0.6, 3.0
 _LEAST_DENT_L_S = 0.01
 _SHORTEST_EFFORT_S = 0.25
 _HELD_SHARE = 0.25
+_STRAY_MARGIN = 1.6  # the wrong cut of an early beat adds to it
+_BEAT_S = 0.6
+_LASTING_SHARE = 0.15
 
 
 def spans_from_flow(traces: Traces, flow: Flow) -> list[Span]:
@@ -64,17 +67,32 @@ def _breath(traces: Traces, flow: Flow, inflow: int, end: int, following: int, p
     onset = min(knee(pes, traces.fs, earliest, span.peak), inflow)
     # Pes also falls as a passive chest empties, but that stops when the flow turns.
     falls_on = pes[inflow] - pes[span.peak] >= least / 2
-    if pes[onset] - pes[span.peak] >= least and (
-        falls_on or _beyond_recoil(traces, flow, onset, inflow, end) >= least
+    if (
+        pes[onset] - pes[span.peak] >= least
+        and (falls_on or _beyond_recoil(traces, flow, onset, inflow, end) >= least)
+        and not _is_stray_beat(traces, onset, span)
     ):
         span.onset = onset
         return span
     span.kind = "passive"
     span.peak = inflow + int(pes[inflow : min(following, release + traces.samples(0.2)) + 1].argmax())
     inflating = traces.outline[inflow : end + 1]
-    if (np.maximum.accumulate(inflating) - inflating).max() >= max(_LEAST_LATE_EFFORT_CMH2O, 2 * least):
+    if (np.maximum.accumulate(inflating) - inflating).max() >= max(
+        _LEAST_LATE_EFFORT_CMH2O, 2 * least, _STRAY_MARGIN * traces.stray_beat(inflow, end)
+    ):
         span.notes += (LATE_EFFORT,)
     return span
+
+
+def _is_stray_beat(traces: Traces, onset: int, span: Span) -> bool:
+    """Whether a fall is no deeper than the heart, and is gone from the means over a beat's length or so."""
+    pes, inflow = traces.pes, span.onset
+    if pes[onset] - pes[span.peak] >= _STRAY_MARGIN * traces.stray_beat(onset, span.end):
+        return False
+    before = pes[max(0, onset - traces.samples(_BEAT_S)) : onset + 1]
+    return bool(
+        pes[inflow : span.end + 1].mean() > np.median(before) - _LASTING_SHARE * (pes[onset] - pes[span.peak])
+    )
 
 
 def _beyond_recoil(traces: Traces, flow: Flow, onset: int, inflow: int, end: int) -> float:
@@ -114,9 +132,16 @@ def _missed(traces: Traces, flow: Flow, begin: int, stop: int, least: Signal) ->
         if span.end - span.onset < _SHORTEST_EFFORT_S * traces.fs or swing < least[second]:
             continue
         # An effort holds back expiration, and lets it go again. A wave in the esophagus doesn't.
-        held = flow.smoothed[span.onset : span.peak + 1].max() - flow.smoothed[span.peak : span.end + 1].min()
+        during = flow.smoothed[span.onset : span.end + 1]
+        rise, fall = (
+            during - np.minimum.accumulate(during),
+            during - np.minimum.accumulate(during[::-1])[::-1],
+        )
+        held = np.minimum(rise, fall).max()
         plain = swing >= max(_PLAIN_SWING_SHARE * traces.usual_swing[second], _LEAST_PLAIN_SWING_CMH2O)
         dent = max(_LEAST_DENT_L_S, 5 * flow.noise[second])
         if (plain or held >= dent) and not flow.lost[span.onset : span.end + 1].any():
+            if swing < _STRAY_MARGIN * traces.stray_beat(span.onset, span.end):
+                span.left_out = HEARTBEAT
             spans.append(span)
     return spans

@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearpes.flags import Flag
 from clearpes.mechanics.shapes import Span, first, knee, last, recovery, second_starts, troughs
-from clearpes.mechanics.traces import Traces
+from clearpes.mechanics.traces import HEART_LEFT_IN, Traces
 
 LEAST_SWING_CMH2O = 0.5
-HEART_LEFT_IN = Flag.NO_HEART.value | Flag.WARMING_UP.value
+HEARTBEAT = "could be a heartbeat"
 
 _RIPPLE_MARGIN = 5.5
 _SWING_SHARE, _SWING_SHARE_WITH_HEART = 0.25, 0.45
@@ -63,7 +62,7 @@ def spans_from_pes(traces: Traces) -> list[Span]:
             if rate > _FASTEST_PER_MIN:
                 span.left_out = "too fast for a breath"
             elif rate > _SLOWEST_HEART_PER_MIN and traces.flags[span.peak] & HEART_LEFT_IN:
-                span.left_out = "could be a heartbeat"
+                span.left_out = HEARTBEAT
         spans.append(span)
     return spans
 

@@ -5,11 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from clearpes.flags import Flag
 from clearpes.mechanics.shapes import Mask, bridge, smooth, usual_range, usual_size
 from clearpes.result import Signal
 
 PES_SMOOTHING_S = 0.06
+HEART_LEFT_IN = Flag.NO_HEART.value | Flag.WARMING_UP.value
+
 _OUTLINE_SMOOTHING_S = 0.2
+_LONGEST_BEAT_S = 1.0
+_HEIGHT_PER_QUARTILE = 10  # 5.2 for a sine, and under this for most simulated hearts
+_DOUBT_S = 2.0  # a beat is known to be early only after it
+_HEART_S = 15.0
 
 
 @dataclass
@@ -32,7 +39,9 @@ class Flow:
 class Traces:
     """`pes` and `outline` have their gaps bridged, and `flags` says where those were."""
 
-    def __init__(self, pes: Signal, fs: float, flags: NDArray[np.uint8], paw: Signal | None) -> None:
+    def __init__(
+        self, pes: Signal, fs: float, flags: NDArray[np.uint8], paw: Signal | None, cgo: Signal | None = None
+    ) -> None:
         self.fs = fs
         self.flags = flags
         self.paw = paw
@@ -44,6 +53,19 @@ class Traces:
         self.ripple = usual_size(self.pes - self.outline, fs)
         """For each second, the RMS of what is too quick for a breath: noise, and any heart left in."""
         self.usual_swing = usual_range(self.outline, fs)
+        self._cgo = cgo
+
+    def stray_beat(self, begin: int, end: int) -> float:
+        """How deep a beat that the cleaner missed there could be. It is 0 where the cleaner was sure."""
+        near, wide = (slice(max(0, begin - n), end + n) for n in map(self.samples, (_DOUBT_S, _HEART_S)))
+        doubts = int(np.bitwise_or.reduce(self.flags[near]))
+        if self._cgo is None or not doubts & (HEART_LEFT_IN | Flag.IRREGULAR.value):
+            return 0.0
+        heart = float(np.ptp(np.quantile(np.nan_to_num(self._cgo[wide]), [0.02, 0.98])))
+        if doubts & HEART_LEFT_IN:  # the lower quartile is of the rests, where there is little else
+            quick = self.pes[wide] - smooth(self.pes[wide], self.fs, _LONGEST_BEAT_S)
+            heart = max(heart, _HEIGHT_PER_QUARTILE * float(np.quantile(np.abs(quick), 0.25)))
+        return heart
 
     def samples(self, seconds: float) -> int:
         return max(1, round(seconds * self.fs))

@@ -18,6 +18,7 @@ from clearpes.methods.scaling import clean_scaled
 from clearpes.methods.segments import Progress, unwatched
 from clearpes.methods.ssa_offline import clean_ssa_offline
 from clearpes.methods.streaming import clean_streaming
+from clearpes.methods.whole import breath_lost
 from clearpes.result import Cleaned, Signal
 from clearpes_firmware.dsp import signals
 
@@ -84,8 +85,12 @@ def clean(
     values = _checked_signal(pes, own_unit)
     run = partial(chosen.clean, fs=_checked_rate(fs), **settings)
     if chosen.segmented:
-        return run(values, own_unit=own_unit, progress=progress or unwatched)
-    return clean_scaled(run, values) if own_unit else run(values)
+        cleaned = run(values, own_unit=own_unit, progress=progress or unwatched)
+    else:
+        cleaned = clean_scaled(run, values) if own_unit else run(values)
+    for caution in breath_lost(cleaned):
+        warnings.warn(caution, ClearpesWarning, stacklevel=2)
+    return cleaned
 
 
 def check_method(method: str, options: Mapping[str, object]) -> dict[str, object]:

@@ -1,7 +1,7 @@
 """The `dssst` method: Lu, Wu and Malik's de-shape synchrosqueezing, and its baselines. See docs/dssst.md."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from clearpes.methods.deshape import BIN_HZ, FS, HEART_BINS, HOP, Energy
 from clearpes.methods.filters import zero_phase
 from clearpes.methods.scaling import is_pressure_sized
 from clearpes.methods.segments import Progress, Segment, part_of, split, unwatched
-from clearpes.methods.whole import bridged, track
+from clearpes.methods.whole import bridged, doubt_if_breath_is_gone, track
 from clearpes.resample import resample
 from clearpes.result import Cleaned, Signal
 
@@ -79,6 +79,7 @@ def clean_dssst(
     flags = tracked.flags & ~np.uint8(Flag.NO_HEART)
     flags[~known & ~gap] |= Flag.NO_HEART.value
     heart_rate = np.where(known, curve_bpm, np.nan)
+    doubt_if_breath_is_gone(replace(tracked, heart_rate=heart_rate, flags=flags), cleaned)
     return Separated(fs, cleaned, cleaned.copy(), pes - cleaned, heart_rate, flags, curve_bpm, picture)
 
 

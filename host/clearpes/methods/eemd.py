@@ -10,7 +10,7 @@ from clearpes.flags import Flag
 from clearpes.methods import ensemble
 from clearpes.methods.filters import HEART_BAND_HZ
 from clearpes.methods.segments import Progress, part_of, split, unwatched
-from clearpes.methods.whole import HIGHEST_WORKING_FS, bridged, track
+from clearpes.methods.whole import HIGHEST_WORKING_FS, bridged, doubt_if_breath_is_gone, track
 from clearpes.resample import resample
 from clearpes.result import Cleaned, Signal
 
@@ -102,6 +102,7 @@ def clean_eemd(
                 tracked.heart_rate[segment.own] = np.nan
     assert shown
     cleaned[gap] = heart[gap] = np.nan
+    doubt_if_breath_is_gone(tracked, cleaned)
     return Decomposed(
         fs, cleaned, cleaned.copy(), pes - cleaned, tracked.heart_rate, tracked.flags, heart, shown
     )

@@ -74,7 +74,12 @@ def mapper(jobs: int) -> Iterator[Mapper]:
         return
     deaf: Any = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), deaf)
+    others = multiprocessing.active_children()
     try:
         yield pool.map
+    except BaseException:  # Ctrl-C needn't wait for the trials that have begun
+        for worker in set(multiprocessing.active_children()).difference(others):
+            worker.terminate()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)

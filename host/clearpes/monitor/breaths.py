@@ -28,7 +28,13 @@ class Figures:
 def measure(signals: Signals, ecw_cmh2o_l: float | None = None) -> Figures:
     board = signals.cleaned
     breaths = latest_breaths(
-        board.pes, board.fs, board.flags, signals.flow, paw=signals.paw, ecw_cmh2o_l=ecw_cmh2o_l
+        board.pes,
+        board.fs,
+        board.flags,
+        signals.flow,
+        paw=signals.paw,
+        ecw_cmh2o_l=ecw_cmh2o_l,
+        cgo=board.cgo,
     )
     return summarise(breaths, len(board.pes) / board.fs)
 
@@ -51,7 +57,10 @@ def summarise(breaths: Sequence[Breath], now_s: float) -> Figures:
     if now_s - latest.start_s > min(max(stale_s, _STALE_S[0]), _STALE_S[1]):
         return _none([breath for breath in recent if breath.start_s > latest.start_s], now_s)
     notes = dict.fromkeys(note for breath in alike for note in breath.notes)
-    if missed := sum(breath.kind == "missed" and breath.start_s > alike[0].start_s for breath in recent):
+    if missed := sum(
+        breath.kind == "missed" and not breath.left_out and breath.start_s > alike[0].start_s
+        for breath in recent
+    ):
         notes[f"{missed} missed effort{'s' * (missed > 1)}"] = None
     count = len(alike)
     words = f"median of {count} {latest.kind} breaths" if count > 1 else f"one {latest.kind} breath"

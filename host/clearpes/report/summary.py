@@ -10,6 +10,8 @@ import numpy as np
 from clearpes.flags import Flag, describe_flags
 from clearpes.mechanics import Analysis, Breath, Occlusion
 from clearpes.mechanics.breath import PASSING_RATIOS, QUANTITIES, Quantity
+from clearpes.mechanics.from_flow import DOUBLE_TRIGGER, LATE_EFFORT
+from clearpes.mechanics.shapes import runs
 from clearpes.result import Signal
 
 # Ranges that reviews give for ventilated adults.
@@ -36,6 +38,7 @@ _SHOWN = (
     *_RELAXED,
 )
 _DOUBTFUL_SHARE = 0.2
+_LEAST_PAUSE_S = 15
 _WALL = {
     "given": "as given",
     "measured": "measured from this recording's passive breaths",
@@ -63,7 +66,7 @@ class Summary:
 def summarise(analysis: Analysis) -> Summary:
     groups = {kind: own for kind in ("active", "passive") if (own := measured(analysis.breaths, kind))}
     findings = [_count(analysis), *(_typical(kind, own) for kind, own in groups.items())]
-    findings += [*_asynchrony(analysis.breaths), _balloon(analysis), _cleaning(analysis)]
+    findings += [*_pause(analysis), *_asynchrony(analysis.breaths), _balloon(analysis), _cleaning(analysis)]
     rows = [
         Row(QUANTITIES[name], [_spread(own, name) for own in groups.values()], _USUAL.get(name, ""))
         for name in _SHOWN
@@ -130,12 +133,31 @@ def _typical(kind: str, breaths: list[Breath]) -> str:
     )
 
 
+def _pause(analysis: Analysis) -> list[str]:
+    """The longest time with a sound signal and no breath, if it is unusual."""
+    cleaned, breaths = analysis.cleaned, [breath for breath in analysis.breaths if breath.delivered]
+    if not breaths:
+        return []
+    onsets = np.rint([breath.start_s * cleaned.fs for breath in breaths]).astype(int)
+    quiet = (cleaned.flags & (Flag.GAP | Flag.SATURATED | Flag.SPASM).value) == 0
+    quiet[onsets] = False
+    start, stop = max(runs(quiet), key=lambda run: run[1] - run[0], default=(0, 0))
+    usual = np.median(np.diff(onsets)) if len(onsets) > 1 else 0
+    if stop - start < max(_LEAST_PAUSE_S * cleaned.fs, 2 * usual):
+        return []
+    start_s, length_s = start / cleaned.fs, (stop - start) / cleaned.fs
+    return [f"The longest time with no new breath is {lasting(length_s)}, from {start_s:.0f} s."]
+
+
 def _asynchrony(breaths: Sequence[Breath]) -> list[str]:
     missed = len(measured(breaths, "missed"))
-    doubled = sum("double trigger" in breath.notes for breath in breaths)
+    doubled, late = (
+        sum(note in breath.notes for breath in breaths) for note in (DOUBLE_TRIGGER, LATE_EFFORT)
+    )
     return [
         *([f"{_several(missed, 'effort')} got no breath."] if missed else []),
         *([f"{_several(doubled, 'breath')} came on top of the last (double trigger)."] if doubled else []),
+        *([f"{_several(late, 'passive breath')} had an effort after the inflation began."] if late else []),
     ]
 
 
@@ -158,7 +180,9 @@ def _balloon(analysis: Analysis) -> str:
             f"{max(ratios):.2f}"
         )
     cure = "" if passed == len(tests) else " Check its position and filling before using these numbers."
-    return f"The balloon {found} ({low} to {high} passes).{cure}"
+    unscored = len(analysis.occlusions) - len(tests)
+    others = f" {_several(unscored, 'other test')} gave no ratio." if unscored else ""
+    return f"The balloon {found} ({low} to {high} passes).{others}{cure}"
 
 
 def _cleaning(analysis: Analysis) -> str:
@@ -184,7 +208,12 @@ def _doubts(analysis: Analysis) -> list[str]:
     for flag, words in zip(Flag, describe_flags(~Flag(0)), strict=True):
         share = np.count_nonzero(analysis.cleaned.flags & flag.value) / len(analysis.raw)
         if share >= _DOUBTFUL_SHARE:
-            more = ", so any ripple there is still in the numbers" * (flag == Flag.NO_HEART)
+            risk = (
+                "any ripple is still in"
+                if analysis.method == "adaptive"
+                else "the method may have cut the breath"
+            )
+            more = f": there, {risk}" * (flag == Flag.NO_HEART)
             doubts.append(f"{share:.0%} of the recording is flagged '{words}'{more}.")
     if analysis.flow is None:
         doubts.append("With no flow, breaths were found from Pes alone, and a missed effort counts as one.")

@@ -35,7 +35,7 @@ _CLIPPED_SHARE = 0.0005
 @dataclass(frozen=True)
 class HeartSound:
     kind: str
-    """S1 or S2; or S, where only one kind was found and so can't be named."""
+    """S1 or S2; or S, where there was one reference, which can't tell them apart."""
     start_s: float
     """The delay: where the reference begins."""
     duration_s: float
@@ -121,11 +121,11 @@ def _locate(
 ) -> tuple[list[str], list[Signal], list[Match]]:
     """The names of a section's references, the references, and where they are heard."""
     if given:
-        kinds, templates = list(given), list(given.values())
+        templates = list(given.values())
         templates = references.improved(section, templates, estimate(section, templates))
     else:
         templates = references.find(section)
-        kinds = ["S1", "S2"] if len(templates) == 2 else ["S"]
+    kinds = ["S1", "S2"] if len(templates) == 2 else ["S"]  # one reference alone may match both kinds
     matches = estimate(section, templates) if templates else []
     return kinds, references.improved(section, templates, matches), matches
 

@@ -91,8 +91,11 @@ def score_mode(mode: str, count: int, seed: int, f: float = 0.3, method: str = "
     scores: dict[str, Score] = {}
     for patient in patients(mode, count, seed, f):
         cleaned = clearpes.clean(patient.pes, patient.fs, method)
-        for name, pes, flags in ("raw", patient.pes, None), ("cleaned", cleaned.pes, cleaned.flags):
+        for name, pes, flags, cgo in (
+            ("raw", patient.pes, None, None),
+            ("cleaned", cleaned.pes, cleaned.flags, cleaned.cgo),
+        ):
             for row, flow in (name, patient.flow), (f"{name}, no flow", None):
-                breaths = find_breaths(pes, patient.fs, flags, flow).breaths
+                breaths = find_breaths(pes, patient.fs, flags, flow, cgo=cgo).breaths
                 scores.setdefault(row, Score()).add(patient, breaths, flow is not None)
     return {row: score.figures() for row, score in scores.items()}

@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
+import clearpes
 from clearpes.errors import InputError
 from clearpes_tools.bench.tables import as_table
-from clearpes_tools.cli.commands.sounds import read_sound
 
 _VERSION = 1
 _RATIOS_DB = (5.0, 0.0, -5.0, -10.0)
@@ -24,6 +24,8 @@ _RATIOS_DB = (5.0, 0.0, -5.0, -10.0)
 def command(seeds: int, heart: Path | None, lung: Path | None, as_json: bool) -> None:
     """Score the finding and cancelling of heart sounds.
 
+    A file's first channel is used.
+
     \b
     Example:
       clearpes bench sounds --heart heart.wav --lung wheeze.wav
@@ -34,7 +36,7 @@ def command(seeds: int, heart: Path | None, lung: Path | None, as_json: bool) ->
 
     if (heart is None) != (lung is None):
         raise InputError("--heart and --lung make one mixture: give both, or neither")
-    sounds = [read_sound(path) for path in (heart, lung) if path]
+    sounds = [clearpes.read(path).channel(1) for path in (heart, lung) if path]
     if len({sound.fs for sound in sounds}) > 1:
         raise InputError(f"{heart} and {lung} have different rates: resample one")
     methods: dict[str, dict[str, Any]] = {}

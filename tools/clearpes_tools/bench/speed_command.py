@@ -40,6 +40,10 @@ def command(context: click.Context, method: str, board_only: bool, every_row: bo
     """Count the firmware's cycles on an emulated Pico, and time this computer.
 
     Exits with 1 if a target is missed.
+
+    \b
+    Example:
+      clearpes bench speed --board-only
     """
     if not (find_spec("unicorn") and find_spec("mpy_cross")):
         raise DeviceError("counting cycles needs an emulator and a compiler: pip install unicorn mpy-cross")

@@ -83,6 +83,7 @@ def _clean(job: Job) -> str:
             clearpes.ClearpesWarning,
             stacklevel=1,
         )
+    marks = recording.marks or None
     del recording, chosen  # the other channels may be most of the memory
     cleaned = clearpes.clean(
         raw, fs, job.method, own_unit=bool(unit) or belied, progress=job.progress, **job.options
@@ -90,7 +91,7 @@ def _clean(job: Job) -> str:
     if job.own_folder:
         make_folder(job.target.parent)
     suffix = unit and (re.sub(r"[^a-z0-9]+", "_", unit.lower()).strip("_") or "units")
-    write_cleaned(job.target, raw, cleaned, paw, flow, suffix)
+    write_cleaned(job.target, raw, cleaned, paw, flow, suffix, marks)
     if job.plot and isinstance(cleaned, Decomposed | Separated):
         cleaned.plot(job.plot)
 

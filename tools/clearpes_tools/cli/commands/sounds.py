@@ -47,7 +47,12 @@ def command(
 
     spans = _span("--first", first), _span("--second", second)
     check_folder(output, files.FILES, [file])
-    sound = read_sound(file, channel)
+    recording = clearpes.read(file)
+    if channel is None and len(recording.channels) > 1:
+        raise InputError(
+            f"{file} has several channels; choose one with --channel: {list_channels(recording.channels)}"
+        )
+    sound = recording.channel(channel or 1)
     with following(file) as progress:
         parted = separate(sound.values, sound.fs, *spans, method, order, progress)
     written = files.write_all(parted, output)
@@ -56,15 +61,6 @@ def command(
     click.echo(f"{file}: {len(sound.values) / sound.fs:.1f} s at {sound.fs:g} Hz, {found} taken out")
     for path in written:
         click.echo(f"wrote {path}", err=True)
-
-
-def read_sound(file: Path, channel: str | None = None) -> clearpes.Channel:
-    recording = clearpes.read(file)
-    if channel is None and len(recording.channels) > 1:
-        raise InputError(
-            f"{file} has several channels; choose one with --channel: {list_channels(recording.channels)}"
-        )
-    return recording.channel(channel or 1)
 
 
 def _span(flag: str, text: str | None) -> tuple[float, float] | None:
