@@ -16,7 +16,7 @@ _PANELS = {
     "onset_ms": "onset error (ms)",
 }
 # `ssa`, `ssa-offline` and `filter` all but coincide, so neighbours differ in marker too.
-_MARKERS = "os^vDx+*<>"
+_MARKERS = "os^vDx+*<>P"  # one more than there are colours
 
 
 def write_plot(path: Path, summary: dict[str, Any]) -> None:
