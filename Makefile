@@ -10,7 +10,7 @@ CORE_IS_CURRENT := $(BIN)/python -c "import clearpes_firmware._compiled"
 demo: setup
 	mkdir -p out
 	$(BIN)/clearpes replay --plot out/demo.png -o out/demo.csv
-	$(BIN)/clearpes analyze out/demo.csv -o out
+	$(BIN)/clearpes analyze out/demo.csv --channel pes_raw_cmh2o -o out
 
 # A file stays on one worker, so that what its tests compile is compiled once.
 test: setup

@@ -8,6 +8,8 @@ import pytest
 
 from clearpes_tools.bench import speed, speed_command, speed_host
 
+pytestmark = pytest.mark.long
+
 MET = {
     "m0_core_percent": 15,
     "worst_block_percent": 50,
