@@ -8,11 +8,11 @@ from fractions import Fraction
 import edfio
 import numpy as np
 
-from clearpes.capture.reader import stretches
 from clearpes.counts import to_counts
 from clearpes.output import atomic_write
 from clearpes.recording import Mark
 from clearpes.result import Cleaned, Signal
+from clearpes.stretches import runs
 from clearpes_firmware.dsp.signals import COUNTS_PER_BPM, COUNTS_PER_CMH2O, FULL_SCALE, MISSING
 from clearpes_firmware.protocol.messages import COUNTS_PER_L_S
 
@@ -50,7 +50,7 @@ def write_edf(
     signals = []
     for label, unit, per_unit, values in wanted:
         if values is not None:
-            for start, stop in stretches(np.isnan(values)):
+            for start, stop in runs(np.isnan(values)):
                 annotate(f"gap: {label}", start, stop)
             signals.append(_signal(label, unit, per_unit, values, fs, padding))
     if padding:

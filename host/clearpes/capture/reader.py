@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from clearpes import stretches
 from clearpes.capture import chunks
 from clearpes.commissioning import Calibration
 from clearpes.errors import DeviceError, InputError
@@ -190,7 +191,7 @@ def _read(source: Source, data: mmap.mmap, start_s: float, duration_s: float | N
         None if np.isnan(signals.paw).all() else signals.paw,
         None if np.isnan(signals.flow).all() else signals.flow,
         signals.cleaned,
-        tuple((begin / fs, (end - begin) / fs) for begin, end in stretches(~received[:count])),
+        tuple((begin / fs, (end - begin) / fs) for begin, end in stretches.runs(~received[:count])),
         tuple(runs),
         tuple(sorted((mark for mark in marks if 0 <= mark.time_s < end_s), key=lambda mark: mark.time_s)),
         outline.finished,
@@ -205,12 +206,6 @@ def part(
     if first >= samples:
         raise source.error(f"it ends at {samples / fs:g} s; give an earlier start")
     return first, round(min(samples, first + max(1, (duration_s or math.inf) * fs)))
-
-
-def stretches(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
-    """Where each stretch of true values starts and stops."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def _place(

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from clearpes.mechanics.shapes import Mask, Span, bridge, first, last, runs, smooth, usual_range, usual_size
+from clearpes.mechanics.shapes import Span, first, last, smooth, usual_range, usual_size
 from clearpes.mechanics.traces import HEART_LEFT_IN, Flow, Traces
 from clearpes.result import Signal
+from clearpes.stretches import Mask, bridge, runs
 
 _SMOOTHING_S = 0.05
 _LEAST_FLOW_L_S = 0.015

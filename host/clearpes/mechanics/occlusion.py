@@ -5,9 +5,10 @@ import numpy as np
 from clearpes.mechanics.airflow import correlation
 from clearpes.mechanics.breath import OccludedEffort, Occlusion
 from clearpes.mechanics.exclusions import spoilt_by
-from clearpes.mechanics.shapes import Span, bridge, knee, last, recovery, smooth, troughs
+from clearpes.mechanics.shapes import Span, knee, last, recovery, smooth, troughs
 from clearpes.mechanics.traces import PES_SMOOTHING_S, Traces
 from clearpes.result import Signal
+from clearpes.stretches import bridge
 
 _LEAST_FALL_CMH2O = 2.0
 _SHORTEST_FALL_S = 0.15

@@ -3,9 +3,10 @@
 import numpy as np
 
 from clearpes.mechanics.breath import Breath, ChestWall
-from clearpes.mechanics.shapes import Mask, Span, runs, second_starts
+from clearpes.mechanics.shapes import Span, second_starts
 from clearpes.mechanics.traces import Traces
 from clearpes.result import Signal
+from clearpes.stretches import Mask, runs
 
 _RAIL_S = 0.08
 _PILE_UP = 3  # times as many samples on a rail as just inside it

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clearpes.result import Signal
-
-Mask = NDArray[np.bool_]
+from clearpes.stretches import Mask
 
 _SLOWEST_BREATH_S = 15
 _PICKS_A_SECOND = 20
@@ -50,24 +49,6 @@ def smooth(values: Signal, fs: float, seconds: float) -> Signal:
     from scipy.ndimage import uniform_filter1d
 
     return np.asarray(uniform_filter1d(values, 2 * int(seconds * fs / 2) + 1, mode="nearest"))
-
-
-def bridge(values: Signal) -> Signal:
-    """With a straight line across each gap."""
-    lost = ~np.isfinite(values)
-    if not lost.any():
-        return values
-    if lost.all():
-        return np.zeros(len(values))
-    bridged = values.copy()
-    bridged[lost] = np.interp(np.flatnonzero(lost), np.flatnonzero(~lost), values[~lost])
-    return bridged
-
-
-def runs(mask: Mask) -> list[tuple[int, int]]:
-    """The start and stop of each stretch that is True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def first(mask: Mask, otherwise: int) -> int:

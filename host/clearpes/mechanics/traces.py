@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clearpes.flags import Flag
-from clearpes.mechanics.shapes import Mask, bridge, smooth, usual_range, usual_size
+from clearpes.mechanics.shapes import smooth, usual_range, usual_size
 from clearpes.result import Signal
+from clearpes.stretches import Mask, bridge
 
 PES_SMOOTHING_S = 0.06
 HEART_LEFT_IN = Flag.NO_HEART.value | Flag.WARMING_UP.value

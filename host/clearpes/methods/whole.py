@@ -13,6 +13,7 @@ from clearpes.methods.segments import split
 from clearpes.methods.streaming import clean_streaming
 from clearpes.resample import resample
 from clearpes.result import Cleaned, Signal
+from clearpes.stretches import bridge
 from clearpes_firmware.dsp import signals
 
 # From a gapless signal, its rate and the two options, to the cleaned signal and the notch that was used.
@@ -87,13 +88,10 @@ def _is_most_of(part: Signal, whole: Signal, fs: float) -> bool:
 
 def bridged(pes: Signal, fs: float, shortest_s: float) -> Signal:
     """With a straight line across each gap. Too little signal is refused."""
-    gap = np.isnan(pes)
-    known, needed = np.count_nonzero(~gap), math.ceil(shortest_s * fs)
+    known, needed = np.count_nonzero(~np.isnan(pes)), math.ceil(shortest_s * fs)
     if known < needed:
         raise InputError(
             f"Pes has {known} samples outside gaps, and this method needs {needed} ({shortest_s:g} s at "
             f"{fs:g} Hz): give a longer signal, or use the method 'adaptive'"
         )
-    filled = pes.copy()
-    filled[gap] = np.interp(np.flatnonzero(gap), np.flatnonzero(~gap), pes[~gap])
-    return filled
+    return bridge(pes)

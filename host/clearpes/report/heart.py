@@ -6,9 +6,10 @@ import numpy as np
 
 from clearpes.mechanics import Analysis
 from clearpes.mechanics.exclusions import SPOILING
-from clearpes.mechanics.shapes import bridge, smooth
+from clearpes.mechanics.shapes import smooth
 from clearpes.report import style
 from clearpes.result import Cleaned, Signal
+from clearpes.stretches import bridge
 
 _NO_HEART = "No heartbeat was found."
 _SEGMENT_S, _SHORTEST_SEGMENT_S = 20, 4

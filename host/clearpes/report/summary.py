@@ -11,8 +11,8 @@ from clearpes.flags import Flag, describe_flags
 from clearpes.mechanics import Analysis, Breath, Occlusion
 from clearpes.mechanics.breath import PASSING_RATIOS, QUANTITIES, Quantity
 from clearpes.mechanics.from_flow import DOUBLE_TRIGGER, LATE_EFFORT
-from clearpes.mechanics.shapes import runs
 from clearpes.result import Signal
+from clearpes.stretches import runs
 
 # Ranges that reviews give for ventilated adults.
 _USUAL = {

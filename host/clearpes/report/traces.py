@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from clearpes.flags import Flag, describe_flags
 from clearpes.mechanics import Analysis
-from clearpes.mechanics.shapes import runs
 from clearpes.report import style
 from clearpes.result import Signal
+from clearpes.stretches import runs
 
 _MOST_SAMPLES = 3_000_000  # of all traces together: 8 MB in the page
 _HIGHEST_FS = 200

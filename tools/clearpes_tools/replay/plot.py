@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from clearpes.flags import Flag, describe_flags
-from clearpes.output import atomic_write
+from clearpes.methods.pictures import save
+from clearpes.stretches import runs
 from clearpes_sim.replay import Replay
 from clearpes_sim.replay.score import score
 
@@ -50,8 +51,7 @@ def write_plot(path: Path, replay: Replay) -> None:
         axes.margins(x=0)
         axes.spines[["top", "right"]].set_visible(False)
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, borderaxespad=0)
-    with atomic_write(path) as scratch:
-        figure.savefig(scratch, format=path.suffix[1:].lower())
+    save(figure, path)
 
 
 def _draw_traces(axes: Axes, replay: Replay, span: slice, width: float) -> None:
@@ -63,11 +63,10 @@ def _draw_traces(axes: Axes, replay: Replay, span: slice, width: float) -> None:
 
 def _shade_flags(axes: Axes, replay: Replay) -> None:
     for flag, colour in _SHADES.items():
-        raised = (replay.cleaned.flags & flag.value) != 0
-        edges_s = np.flatnonzero(np.diff(raised, prepend=False, append=False)) / replay.cleaned.fs
+        edges_s = np.array(runs((replay.cleaned.flags & flag.value) != 0)) / replay.cleaned.fs
         if len(edges_s):
             axes.broken_barh(
-                [(start, end - start) for start, end in edges_s.reshape(-1, 2)],
+                [(start, end - start) for start, end in edges_s],
                 (0, 1),
                 transform=axes.get_xaxis_transform(),
                 facecolor=colour,

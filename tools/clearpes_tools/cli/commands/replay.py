@@ -12,6 +12,7 @@ import click
 import clearpes
 from clearpes.errors import ClearpesError, ClearpesWarning, DeviceError, InputError
 from clearpes.link import Board
+from clearpes.methods.pictures import check_picture
 from clearpes.output import check_output, write_cleaned
 from clearpes_sim.board import virtual_board
 from clearpes_sim.faults import Fault, faulty_board, faulty_cable
@@ -21,7 +22,6 @@ from clearpes_tools.replay.junit import write_junit
 from clearpes_tools.replay.progress import progress_bar
 from clearpes_tools.replay.summary import as_text, failures, summarise
 
-_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _ANSWERS = "the board answers to the end"
 
 
@@ -100,8 +100,8 @@ def _check_outputs(file: Path | None, paths: list[Path], plot: Path | None) -> N
         check_output(path, [file] if file else [])
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("two of -o, --plot and --junit name the same file; give each its own")
-    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
-        raise InputError(f"cannot draw {plot}: end its name with one of {', '.join(_PLOT_SUFFIXES)}")
+    if plot:
+        check_picture(plot)
 
 
 def _load(file: Path | None, options: dict[str, Any]) -> Stimulus:
