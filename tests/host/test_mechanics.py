@@ -184,18 +184,61 @@ def test_ectopic_beats_make_no_effort_in_a_passive_patient():
     assert set(kinds(clearpes.analyze(patient.pes, FS, flow=patient.flow).breaths)) == {"passive"}
 
 
+def dying(signal, from_s, to_s, noise=0.0):
+    t = np.arange(len(signal)) / FS
+    return np.where((t >= from_s) & (t < to_s), np.random.default_rng(0).normal(0, noise, len(t)), signal)
+
+
+@pytest.mark.parametrize("noise", [0, 0.02])
 @pytest.mark.parametrize("mode", ["pressure-support", "passive"])
-def test_a_flow_sensor_that_dies_hides_no_breath_and_fails_no_balloon(mode):
+def test_a_flow_sensor_that_dies_hides_no_breath_and_fails_no_balloon(mode, noise):
     patient = simulate(100, mode=mode)
-    flow = np.where(np.arange(100 * FS) < 70 * FS, patient.flow, 0)
+    flow = dying(patient.flow, 70, 100, noise)
     analysis = clearpes.analyze(patient.pes, FS, flow=flow, paw=patient.paw)
     assert sum(breath.delivered for breath in analysis.breaths) == len(patient.breaths_s)
     assert analysis.occlusions == () and "flow is still" in analysis.cautions[0]
 
 
+def test_efforts_stay_listed_where_a_flow_with_an_offset_stops():
+    patient = simulate(120)
+    flow = dying(patient.flow - 0.03, patient.breaths_s[12] + 1, patient.breaths_s[12] + 33)
+    analysis = clearpes.analyze(patient.pes, FS, flow=flow)
+    assert len(analysis.breaths) == pytest.approx(len(patient.breaths_s), abs=1)
+    assert np.nanmax(analysis.column("inspiratory_time_s")) < 2
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_a_paw_sensor_that_dies_gives_no_transpulmonary_pressure(noise):
+    patient = simulate(80)
+    analysis = clearpes.analyze(patient.pes, FS, flow=patient.flow, paw=dying(patient.paw, 40, 80, noise))
+    start_s, driving = analysis.column("start_s"), analysis.column("pl_driving_cmh2o")
+    assert np.isfinite(driving[start_s < 36]).all() and np.isnan(driving[start_s > 40]).all()
+    assert "Paw is still" in analysis.cautions[0]
+
+
+def test_a_reversed_pes_is_announced_and_leaves_flow_alone():
+    patient = simulate(60)
+    (caution,) = clearpes.analyze(-patient.pes, FS, flow=patient.flow, paw=patient.paw).cautions
+    assert "Pes seems upside down" in caution
+
+
+def test_a_reversed_flow_is_mended_with_no_paw_and_no_heart():
+    patient = simulate(60, f=0)
+    analysis = clearpes.analyze(patient.pes, FS, flow=-patient.flow)
+    assert "sign" in analysis.cautions[0] and set(kinds(analysis.breaths)) == {"active"}
+
+
+def test_a_ventilator_that_cycles_off_early_does_not_reverse_flow():
+    patient = simulate(90, breaths_per_min=6, swing_cmh2o=2.5, seed=1)
+    assert clearpes.analyze(patient.pes, FS, flow=patient.flow).cautions == ()
+
+
 def test_a_clipped_breath_is_left_out_but_a_coarse_or_noiseless_one_is_not():
     patient = simulate(60)
-    assert kinds(clearpes.analyze(patient.pes.clip(2), FS, flow=patient.flow).breaths) == []
+    clipped = patient.pes.clip(2)
+    assert kinds(clearpes.analyze(clipped, FS, flow=patient.flow).breaths) == []
+    clipped[3000] = -5  # a glitch beyond the rail
+    assert kinds(clearpes.analyze(clipped, FS, flow=patient.flow).breaths) == []
     for pes in np.round(4 * patient.pes) / 4, 5 - 8 * half_sine(0, 1):
         analysis = clearpes.analyze(pes, FS)
         assert analysis.cautions == () and len(kinds(analysis.breaths)) >= 14

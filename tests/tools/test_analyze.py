@@ -158,3 +158,10 @@ def test_bad_input_gets_one_line_and_writes_nothing(cli, tmp_path, monkeypatch, 
     done = cli("analyze", *arguments)
     assert (done.status, done.err.count("\n"), os.listdir()) == (2, 1, ["breaths.csv"])
     assert message in done.err
+
+
+def test_a_disconnected_balloon_is_no_pause(tmp_path, cli):
+    pes = PATIENT.pes.copy()
+    pes[30 * 200 :] = 3
+    done = cli("analyze", save(tmp_path / "in.csv", pes_cmh2o=pes), "-o", tmp_path)
+    assert "flat or disconnected" in done.out and "no new breath" not in done.out

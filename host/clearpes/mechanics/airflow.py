@@ -1,19 +1,18 @@
-"""Inspirations in a flow signal that may have an offset, a leak or the wrong sign."""
+"""Inspirations in a flow signal that may have an offset or a leak."""
 
 import numpy as np
 
-from clearpes.mechanics.shapes import Span, first, last, smooth, usual_range, usual_size
-from clearpes.mechanics.traces import HEART_LEFT_IN, Flow, Traces
+from clearpes.mechanics.shapes import NOISE_SMOOTHING_S, first, last, smooth, usual_noise, usual_range
+from clearpes.mechanics.traces import Flow
 from clearpes.result import Signal
 from clearpes.stretches import Mask, bridge, runs
 
-_SMOOTHING_S = 0.05
 _LEAST_FLOW_L_S = 0.015
 _LEAST_VOLUME_L = 0.008
 _NOISE_MARGIN = 4
 _THRESHOLD_SHARE = 0.05  # of the usual range of flow
 _LEAST_VOLUME_SHARE = 0.12  # of the usual tidal volume
-_SHORTEST_S = 0.12
+_SHORTEST_S, _LONGEST_S = 0.12, 10.0
 _LONGEST_STUTTER_S = 0.15
 _FLANK_SHARE, _FOOT_SHARE = 0.15, 0.01  # of the breath's peak flow
 _FOOT_REACH_S = 0.4
@@ -26,9 +25,7 @@ def prepare_flow(values: Signal, fs: float) -> Flow:
 
     lost = ~np.isfinite(values)
     whole = bridge(values)
-    smoothed = smooth(whole, fs, _SMOOTHING_S)
-    # White noise keeps about as much in the smoothed signal as the next octave of smoothing takes out.
-    noise = usual_size(smoothed - smooth(whole, fs, 3 * _SMOOTHING_S), fs)
+    smoothed, noise = smooth(whole, fs, NOISE_SMOOTHING_S), usual_noise(whole, fs)
     seconds = (np.arange(len(whole)) / fs).astype(np.int32)
     threshold = np.maximum(_THRESHOLD_SHARE * usual_range(smoothed, fs), _NOISE_MARGIN * noise)
     threshold = threshold.clip(_LEAST_FLOW_L_S)[seconds]
@@ -79,7 +76,8 @@ def _inspirations(
     kept = [burst for burst, keep in zip(bursts, large, strict=True) if keep]
     for (start, stop), latest in zip(kept, [*(start for start, _ in kept[1:]), len(flow)], strict=True):
         found.append(_feet(flow, fs, start, stop, found[-1][1] if found else 0, latest))
-    return found, usual
+    # Where a leak stops, taking it off leaves a steady flow that is no breath.
+    return [(start, stop) for start, stop in found if stop - start <= _LONGEST_S * fs], usual
 
 
 def _feet(flow: Signal, fs: float, start: int, stop: int, earliest: int, latest: int) -> tuple[int, int]:
@@ -91,29 +89,3 @@ def _feet(flow: Signal, fs: float, start: int, stop: int, earliest: int, latest:
     before, after = flow[begin : start + 1], flow[stop : min(latest, stop + reach)]
     start = begin + last(before <= max(before.min(), 0) + _FOOT_SHARE * peak, 0)
     return start, stop + first(after <= max(after.min(), 0) + _FOOT_SHARE * peak, 0)
-
-
-def is_inverted(traces: Traces, flow: Signal, from_pes: list[Span]) -> bool:
-    """Whether the other signals say, beyond doubt, that this flow is positive in expiration."""
-    fs, flow = traces.fs, bridge(flow)
-    step = traces.samples(0.1)
-    if traces.paw is not None and len(flow) > 20 * step and np.std((paw := bridge(traces.paw))[::step]) > 1:
-        # In any breath, the pressure across the lung is high while air enters, and rising.
-        across = (smooth(paw, fs, 0.2) - traces.outline)[::step]
-        sparse = smooth(flow, fs, 0.2)[::step]
-        return correlation(across, sparse) + correlation(np.gradient(across), sparse) < -0.5
-    # Air enters as Pes nears its extreme, be that the nadir of an effort or the top of a passive breath.
-    inward = []
-    for span in from_pes:
-        if span.left_out or traces.flags[span.peak] & HEART_LEFT_IN:
-            continue
-        distance = np.abs(traces.pes[span.onset : span.peak + 1] - traces.pes[span.peak])
-        inward.append(flow[span.onset + last(distance >= distance[0] / 2, 0) : span.peak + 1].mean())
-    return len(inward) >= 3 and bool(np.quantile(inward, 0.75) < flow.mean() - 0.3 * flow.std())
-
-
-def correlation(one: Signal, other: Signal) -> float:
-    """0 if either is flat."""
-    one, other = one - one.mean(), other - other.mean()
-    size = float(np.sqrt((one @ one) * (other @ other)))
-    return float(one @ other) / size if size > 1e-12 else 0.0

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from clearpes.errors import InputError
 from clearpes.flags import Flag
 from clearpes.mechanics import sensors
-from clearpes.mechanics.airflow import is_inverted, prepare_flow
+from clearpes.mechanics.airflow import prepare_flow
 from clearpes.mechanics.breath import Breath, ChestWall, Occlusion
 from clearpes.mechanics.exclusions import CUT_OFF, leave_out
 from clearpes.mechanics.from_flow import spans_from_flow
@@ -18,8 +18,10 @@ from clearpes.mechanics.from_pes import spans_from_pes
 from clearpes.mechanics.measure import chest_wall, measure_all
 from clearpes.mechanics.occlusion import find_occlusions
 from clearpes.mechanics.shapes import Span
+from clearpes.mechanics.signs import upside_down
 from clearpes.mechanics.traces import Traces
 from clearpes.result import Signal
+from clearpes.stretches import Mask
 
 _LARGEST_ECW_CMH2O_L = 1000
 _NOTABLE_OFFSET_L_S = 1 / 60
@@ -79,9 +81,6 @@ def find_breaths(
     bits = np.asarray(gaps if flags is None else gaps | np.asarray(flags, np.uint8), np.uint8)
     cautions: list[str] = []
     airway = beside_pes("Paw", paw, len(pes))
-    if airway is not None and sensors.is_constant(airway):
-        cautions.append("Paw never changes, so it was not used; check its sensor")
-        airway = None
     traces = Traces(pes, fs, bits, airway, beside_pes("the removed heart", cgo, len(pes)))
     spans = _spans(traces, beside_pes("flow", flow, len(pes)), cautions) if len(pes) >= fs else []
     occlusions, spans = find_occlusions(traces, spans)
@@ -93,16 +92,20 @@ def find_breaths(
 
 def _spans(traces: Traces, measured: Signal | None, cautions: list[str]) -> list[Span]:
     from_pes = spans_from_pes(traces)
+    if traces.paw is not None:
+        dead = sensors.dead_paw(traces.paw, traces.fs, from_pes)
+        traces.paw = _where_alive("Paw", traces.paw, dead, traces.fs, cautions)
+    if measured is not None:
+        dead = sensors.dead_flow(traces, measured, from_pes)
+        measured = _where_alive("flow", measured, dead, traces.fs, cautions)
     if measured is None:
         return from_pes
-    dead = sensors.dead_flow(traces, measured, from_pes)
-    if dead.any() and not dead.all():
+    flow_inverted, pes_inverted = upside_down(traces, measured, from_pes)
+    if pes_inverted:
         cautions.append(
-            f"flow is still for {dead.sum() / traces.fs:.0f} s while breathing goes on, so it was not used "
-            "there; check its sensor"
+            "Pes seems upside down beside Paw and flow, so no number from it is sound; check its sensor"
         )
-        measured = np.where(dead, np.nan, measured)
-    if is_inverted(traces, measured, from_pes):
+    if flow_inverted:
         cautions.append("flow is negative in inspiration, so its sign was changed")
         measured = -measured
     flow = prepare_flow(measured, traces.fs)
@@ -127,6 +130,19 @@ def _spans(traces: Traces, measured: Signal | None, cautions: list[str]) -> list
             if flow.lost[span.onset : span.end + 1].any() and not taken[span.onset : span.peak + 1].any()
         ]
     return sorted(spans, key=lambda span: span.onset)
+
+
+def _where_alive(name: str, values: Signal, dead: Mask, fs: float, cautions: list[str]) -> Signal | None:
+    if not dead.any():
+        return values
+    if (dead | np.isnan(values)).all():
+        cautions.append(f"{name} never changes, so it was not used; check its sensor and unit")
+        return None
+    cautions.append(
+        f"{name} is still for {dead.sum() / fs:.0f} s while breathing goes on, so it was not used there; "
+        "check its sensor"
+    )
+    return np.where(dead, np.nan, values)
 
 
 def latest_breaths(

@@ -6,7 +6,6 @@ from typing import cast
 import numpy as np
 
 from clearpes.flags import describe_flags
-from clearpes.mechanics.airflow import correlation
 from clearpes.mechanics.breath import (
     ASSUMED_ECW_CMH2O_L,
     JOULES_PER_CMH2O_L,
@@ -16,7 +15,7 @@ from clearpes.mechanics.breath import (
     Kind,
 )
 from clearpes.mechanics.exclusions import SPOILING, flags_in, spoilt_by
-from clearpes.mechanics.shapes import Span
+from clearpes.mechanics.shapes import Span, correlation
 from clearpes.mechanics.traces import Flow, Traces
 from clearpes.result import Signal
 

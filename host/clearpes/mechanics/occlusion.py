@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from clearpes.mechanics.airflow import correlation
 from clearpes.mechanics.breath import OccludedEffort, Occlusion
 from clearpes.mechanics.exclusions import spoilt_by
-from clearpes.mechanics.shapes import Span, knee, last, recovery, smooth, troughs
+from clearpes.mechanics.shapes import Span, correlation, knee, last, recovery, smooth, troughs
 from clearpes.mechanics.traces import PES_SMOOTHING_S, Traces
 from clearpes.result import Signal
 from clearpes.stretches import bridge

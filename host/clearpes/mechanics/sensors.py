@@ -1,18 +1,23 @@
 """Signs that a sensor was dead, clipped or in the wrong unit, and so would give plausible wrong numbers."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from clearpes.mechanics.breath import Breath, ChestWall
-from clearpes.mechanics.shapes import Span, second_starts
+from clearpes.mechanics.shapes import Span, second_starts, smooth, usual_noise
 from clearpes.mechanics.traces import Traces
 from clearpes.result import Signal
-from clearpes.stretches import Mask, runs
+from clearpes.stretches import Mask, bridge, runs
 
 _RAIL_S = 0.08
+_GLITCH_SHARE = 1e-3  # of the samples may lie beyond a rail
 _PILE_UP = 3  # times as many samples on a rail as just inside it
 _BESIDE_RAIL_SHARE = 0.01  # of the range
 _NOISELESS_SHARE = 3e-4  # of the range, in the fourth difference
-_STILL_L_S = 0.03
+_STILL_L_S, _STILL_CMH2O = 0.03, 0.05
+_STILL_SMOOTHING_S = 0.2
+_NOISE_MARGIN = 4
 _LONGEST_HOLD_S, _LONGEST_OCCLUSION_S = 10, 40
 _LEAST_INFLATION_CMH2O = 3.0
 _LEAST_BREATHS = 3
@@ -26,9 +31,9 @@ def on_a_rail(raw: Signal, fs: float, has_heart: bool) -> Mask:
     railed = np.zeros(len(raw), bool)
     if len(raw) < fs or np.isnan(raw).all():
         return railed
-    ends = np.nanmin(raw), np.nanmax(raw)
-    size = ends[1] - ends[0]
-    for end in ends:
+    ends = np.nanquantile(raw, [0, _GLITCH_SHARE, 1 - _GLITCH_SHARE, 1], method="nearest")
+    size = ends[-1] - ends[0]
+    for end in np.unique(ends):
         on = raw == end
         stretches = [(start, stop) for start, stop in runs(on) if stop - start >= max(_RAIL_S * fs, 3)]
         if not stretches or not size > 0:
@@ -45,23 +50,42 @@ def on_a_rail(raw: Signal, fs: float, has_heart: bool) -> Mask:
     return railed
 
 
-def is_constant(paw: Signal) -> bool:
-    return bool(np.nanmin(paw) == np.nanmax(paw))
+def dead_paw(paw: Signal, fs: float, from_pes: list[Span]) -> Mask:
+    """Where Paw is still while Pes breathes. A breath moves Paw a little even with no ventilator."""
+    dead = np.full(len(paw), np.nanmin(paw) == np.nanmax(paw))
+    for during, around in _stills(paw, fs, _STILL_CMH2O):
+        dead[around] |= _breathes(from_pes, during)
+    return dead
 
 
 def dead_flow(traces: Traces, flow: Signal, from_pes: list[Span]) -> Mask:
     """Where flow is still for long, though Paw inflates the lung or Pes goes on breathing."""
-    starts = second_starts(len(flow), traces.fs)
-    still = np.maximum.reduceat(flow, starts) - np.minimum.reduceat(flow, starts) < _STILL_L_S
-    peaks = np.array([span.peak for span in from_pes if not span.left_out], int)
-    edges, dead = np.append(starts, len(flow)), np.zeros(len(flow), bool)
-    for first, stop in runs(still):
-        during = slice(edges[first], edges[stop])
-        breathing = np.count_nonzero((peaks >= during.start) & (peaks < during.stop)) >= _LEAST_BREATHS
-        inflating = stop - first >= _LONGEST_HOLD_S and _inflates(traces.paw, during)
-        if inflating or (breathing and stop - first >= _LONGEST_OCCLUSION_S):
-            dead[edges[max(first - 1, 0)] : edges[min(stop + 1, len(starts))]] = True
+    dead = np.zeros(len(flow), bool)
+    for during, around in _stills(flow, traces.fs, _STILL_L_S):
+        outlasts_occlusion = during.stop - during.start >= _LONGEST_OCCLUSION_S * traces.fs
+        dead[around] |= _inflates(traces.paw, during) or (outlasts_occlusion and _breathes(from_pes, during))
     return dead
+
+
+def _stills(values: Signal, fs: float, least: float) -> Iterator[tuple[slice, slice]]:
+    """Each stretch, longer than a hold, with nothing but noise; and the same with a second on each side."""
+    whole, starts = bridge(values), second_starts(len(values), fs)
+    smoothed = smooth(whole, fs, _STILL_SMOOTHING_S)
+    moves = np.maximum.reduceat(smoothed, starts) - np.minimum.reduceat(smoothed, starts)
+    still = moves < np.maximum(least, _NOISE_MARGIN * usual_noise(whole, fs))
+    still &= ~np.logical_or.reduceat(np.isnan(values), starts)
+    edges = np.append(starts, len(values))
+    for first, stop in runs(still):
+        if stop - first >= _LONGEST_HOLD_S:
+            around = slice(edges[max(first - 1, 0)], edges[min(stop + 1, len(starts))])
+            yield slice(edges[first], edges[stop]), around
+
+
+def _breathes(from_pes: list[Span], during: slice) -> bool:
+    return (
+        sum(during.start <= span.peak < during.stop for span in from_pes if not span.left_out)
+        >= _LEAST_BREATHS
+    )
 
 
 def _inflates(paw: Signal | None, during: slice) -> bool:

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from clearpes.result import Signal
 from clearpes.stretches import Mask
 
+NOISE_SMOOTHING_S = 0.05
+
 _SLOWEST_BREATH_S = 15
 _PICKS_A_SECOND = 20
 _RMS_PER_MEDIAN = 1.48  # of Gaussian noise
@@ -51,6 +53,13 @@ def smooth(values: Signal, fs: float, seconds: float) -> Signal:
     return np.asarray(uniform_filter1d(values, 2 * int(seconds * fs / 2) + 1, mode="nearest"))
 
 
+def correlation(one: Signal, other: Signal) -> float:
+    """0 if either is flat."""
+    one, other = one - one.mean(), other - other.mean()
+    size = float(np.sqrt((one @ one) * (other @ other)))
+    return float(one @ other) / size if size > 1e-12 else 0.0
+
+
 def first(mask: Mask, otherwise: int) -> int:
     return int(mask.argmax()) if mask.any() else otherwise
 
@@ -84,6 +93,12 @@ def usual_size(values: Signal, fs: float) -> Signal:
     picks = starts[:, None] + (np.arange(_PICKS_A_SECOND) * fs / _PICKS_A_SECOND).astype(int)
     sizes = _RMS_PER_MEDIAN * np.median(np.abs(values.take(picks, mode="clip")), axis=1)
     return np.asarray(median_filter(sizes, min(15, len(sizes) | 1), mode="reflect"))
+
+
+def usual_noise(values: Signal, fs: float) -> Signal:
+    """For each second, the RMS of the noise that a mean over `NOISE_SMOOTHING_S` leaves."""
+    # White noise keeps about as much in the smoothed signal as the next octave of smoothing takes out.
+    return usual_size(smooth(values, fs, NOISE_SMOOTHING_S) - smooth(values, fs, 3 * NOISE_SMOOTHING_S), fs)
 
 
 def troughs(values: Signal, fs: float, least_depth: Signal, offset: int = 0) -> list[int]:

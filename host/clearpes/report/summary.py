@@ -10,6 +10,7 @@ import numpy as np
 from clearpes.flags import Flag, describe_flags
 from clearpes.mechanics import Analysis, Breath, Occlusion
 from clearpes.mechanics.breath import PASSING_RATIOS, QUANTITIES, Quantity
+from clearpes.mechanics.exclusions import SPOILING
 from clearpes.mechanics.from_flow import DOUBLE_TRIGGER, LATE_EFFORT
 from clearpes.result import Signal
 from clearpes.stretches import runs
@@ -139,7 +140,7 @@ def _pause(analysis: Analysis) -> list[str]:
     if not breaths:
         return []
     onsets = np.rint([breath.start_s * cleaned.fs for breath in breaths]).astype(int)
-    quiet = (cleaned.flags & (Flag.GAP | Flag.SATURATED | Flag.SPASM).value) == 0
+    quiet = (cleaned.flags & SPOILING) == 0
     quiet[onsets] = False
     start, stop = max(runs(quiet), key=lambda run: run[1] - run[0], default=(0, 0))
     usual = np.median(np.diff(onsets)) if len(onsets) > 1 else 0
