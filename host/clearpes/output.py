@@ -17,6 +17,7 @@ from clearpes.result import Cleaned, Signal
 
 _SCRATCH = ".clearpes-"
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+_NOT_CSV = (".acq", ".bdf", ".cpes", ".edf", ".mat", ".npz", ".wav", ".xls", ".xlsx")
 _ROWS_PER_BLOCK = 20_000
 _VALUE_FORMAT = "%.4f"
 _ANY_SIZE_FORMAT = "%.7g"  # a signal in volts may lie wholly below the fourth decimal
@@ -32,6 +33,14 @@ def check_output(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLik
         raise InputError(f"cannot write {path}: there is no folder {path.parent}; create it first")
     if os.path.exists(path) and any(os.path.exists(source) and path.samefile(source) for source in inputs):
         raise InputError(f"{path} is an input, and would be overwritten; choose another output")
+
+
+def check_csv_name(path: Path) -> None:
+    """Refuse a name that promises another format."""
+    if path.suffix.lower() in _NOT_CSV:
+        raise InputError(
+            f"cannot write {path}: the output is CSV; end its name with .csv, or for EDF use export"
+        )
 
 
 @contextlib.contextmanager
@@ -99,7 +108,18 @@ def as_text_cell(text: str) -> str:
     A spreadsheet may split the line at semicolons or tabs, and then ignores the CSV's own quotes.
     """
     parts = " ".join(text.split()).split(";")
-    return ";".join("'" + part if part.lstrip(' "').startswith(_FORMULA_STARTS) else part for part in parts)
+    return ";".join("'" + part if _is_formula(part) else part for part in parts)
+
+
+def from_text_cell(cell: str) -> str:
+    """Without the quotes that `as_text_cell` adds."""
+    return ";".join(
+        part[1:] if part[:1] == "'" and _is_formula(part[1:]) else part for part in cell.split(";")
+    )
+
+
+def _is_formula(text: str) -> bool:
+    return text.lstrip(' "').startswith(_FORMULA_STARTS)
 
 
 def write_csv(

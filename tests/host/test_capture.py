@@ -330,6 +330,8 @@ def test_marks_stay_text_in_a_spreadsheet(tmp_path, source, cli):
         cells = [row["mark"] for row in csv.DictReader(file)]
     assert cells[:5] == ["", "'=1+1", 'nan, "a";\'@SUM(A1) 100%s', "'-5 | again", ""]
     assert cells[-1] == "late (at 5.00 s)"
+    texts = [mark.text for mark in clearpes.read(tmp_path / "a.csv").marks]
+    assert texts[:3] == ["=1+1", 'nan, "a";@SUM(A1) 100%s', "-5 | again"]
     np.testing.assert_allclose(clearpes.read(tmp_path / "a.csv").pes, ROWS[:, 0] / 100)
     assert cli("export", path, "-o", tmp_path / "a.edf").status == 0
     assert clearpes.read(tmp_path / "a.edf").marks == clearpes.read(path).marks

@@ -43,3 +43,9 @@ def test_a_replaced_file_keeps_its_link_and_its_privacy(tmp_path):
     with atomic_write(link) as scratch:
         scratch.write_text("new")
     assert (link.is_symlink(), private.read_text(), private.stat().st_mode & 0o777) == (True, "new", 0o600)
+
+
+@pytest.mark.parametrize("command", [["simulate"], ["replay"], ["clean", __file__]])
+def test_csv_is_not_written_under_another_formats_name(tmp_path, cli, command):
+    done = cli(*command, "-o", tmp_path / "out.EDF")
+    assert done.status == 2 and "end its name with .csv" in done.err and not os.listdir(tmp_path)

@@ -257,3 +257,10 @@ def test_a_label_of_any_length_is_cut_short(read):
 
 def test_a_label_cannot_carry_terminal_codes(read):
     assert read(CLEAN.replace("Pes", "Pes \x1b[2J")).channels[0].name == "Pes [2J"
+
+
+@pytest.mark.parametrize(("otherwise", "channels", "marks"), [("0", 2, []), ("", 1, ["1"])])
+def test_a_column_named_mark_is_a_signal_if_it_is_full_of_numbers(read, otherwise, channels, marks):
+    rows = "".join(f"{row / 100},5,{1 if row == 7 else otherwise}\n" for row in range(50))
+    recording = read("time_s,pes_cmh2o,Mark\n" + rows)
+    assert (len(recording.channels), [mark.text for mark in recording.marks]) == (channels, marks)

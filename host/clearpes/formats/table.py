@@ -15,6 +15,7 @@ from clearpes.formats.labels import role_of
 from clearpes.formats.layout import SPACES, Layout, find_layout, split_line
 from clearpes.formats.limits import check_channels, check_samples, check_unpacked
 from clearpes.formats.source import Source
+from clearpes.output import from_text_cell
 from clearpes.result import Signal
 
 _BLOCK_CELLS = 100_000
@@ -42,7 +43,7 @@ class Table:
     row_word: str = "line"
     """What messages call a row. A binary file has no lines."""
     marks: Mapping[int, str] = field(default_factory=dict)
-    """The cells of a column named `mark`, by row."""
+    """The cells of a column named `mark`, by row, unless it is a signal."""
 
 
 @dataclass
@@ -54,6 +55,7 @@ class _GrowingColumn:
     words: int = 0
     first_words: tuple[int, str] = (0, "")
     """The line and the text of the first cell that wasn't a number."""
+    holds_marks: bool = False
     texts: dict[int, str] = field(default_factory=dict)
     """By row, for the column of marks."""
 
@@ -82,6 +84,11 @@ def parse_rows(source: Source, layout: Layout, rows: Iterator[str]) -> Table:
             if _is_cut_off(lines[-1], (previous + lines[:-1])[-_LAST_ROWS_COMPARED:], layout.separator):
                 lines.pop()
                 source.announce(f"line {line_number + len(lines)} is cut off, and was left out")
+        if not previous:
+            for at, column in enumerate(columns):
+                column.holds_marks = column.name.lower() == _MARKS and not _is_mostly_numbers(
+                    lines, layout, at
+                )
         if lines and not _add_plain_block(lines, layout, columns):
             _add_any_block(source, lines, line_number, layout, columns)
         line_number += len(lines)
@@ -89,6 +96,11 @@ def parse_rows(source: Source, layout: Layout, rows: Iterator[str]) -> Table:
     finished = [column for growing in columns if (column := _finish(source, growing))]
     marks = {row: text for column in columns for row, text in column.texts.items()}
     return Table(layout.title, finished, layout.first_data_line + 1, marks=marks)
+
+
+def _is_mostly_numbers(lines: list[str], layout: Layout, at: int) -> bool:
+    rows = (split_line(line.rstrip("\n"), layout.separator) for line in lines)
+    return 2 * sum(len(row) > at and is_value(row[at]) for row in rows) > len(lines)
 
 
 def _is_cut_off(line: str, before: list[str], separator: str) -> bool:
@@ -107,7 +119,7 @@ def _is_cut_off(line: str, before: list[str], separator: str) -> bool:
 
 def _add_plain_block(lines: list[str], layout: Layout, columns: list[_GrowingColumn]) -> bool:
     """The fast way, in numpy's C parser. It adds nothing and returns False unless every cell is plain."""
-    if _MARKS in layout.names:
+    if any(column.holds_marks for column in columns):
         return False
     text = "".join(lines)
     if "," in layout.decimal_marks:
@@ -142,8 +154,9 @@ def _add_any_block(
     by_column = zip_longest(*rows, fillvalue="")
     for column in columns:
         cells = next(by_column, ("",) * len(rows))
-        if column.name == _MARKS:
-            column.texts |= {row: cell for row, cell in enumerate(cells, len(column.numbers)) if cell.strip()}
+        if column.holds_marks:
+            filled = ((row, cell) for row, cell in enumerate(cells, len(column.numbers)) if cell.strip())
+            column.texts |= {row: from_text_cell(cell.strip()) for row, cell in filled}
             cells = ("",) * len(rows)
         column.numbers.extend(_parse_column(source, cells, first_line, column))
 

@@ -14,7 +14,7 @@ from clearpes.formats import check_options
 from clearpes.formats.folder import find_recordings
 from clearpes.methods import check_method
 from clearpes.methods.pictures import check_picture
-from clearpes.output import check_output, make_folder
+from clearpes.output import check_csv_name, check_output, make_folder
 from clearpes_tools.cli import BAD_INPUT, FAILED
 from clearpes_tools.cli.cleaning import Job
 from clearpes_tools.cli.options import block_option, method_option, method_options, reading_options
@@ -76,6 +76,7 @@ def command(
     to_folder = os.path.isdir(out) or output.endswith(("/", os.sep))
     if not to_folder and len(files) == 1 and not os.path.isdir(files[0]):
         check_output(out, files)
+        check_csv_name(out)
         todo = [Job(files[0], out, method, reading)]
     else:
         if not to_folder and (os.path.exists(out) or out.suffix.lower() == ".csv"):

@@ -13,7 +13,7 @@ import clearpes
 from clearpes.errors import ClearpesError, ClearpesWarning, DeviceError, InputError
 from clearpes.link import Board
 from clearpes.methods.pictures import check_picture
-from clearpes.output import check_output, write_cleaned
+from clearpes.output import check_csv_name, check_output, write_cleaned
 from clearpes_sim.board import virtual_board
 from clearpes_sim.faults import Fault, faulty_board, faulty_cable
 from clearpes_sim.replay import Replay, Stimulus, from_recording, from_simulator, replay
@@ -67,6 +67,8 @@ def command(file: Path | None, **options: Any) -> None:
     """
     output, plot, junit = options["output"], options["plot"], options["junit"]
     _check_outputs(file, [path for path in (output, plot, junit) if path], plot)
+    if output:
+        check_csv_name(output)
     faults = [Fault.parse(text) for text in options["faults"]]
     stimulus = _load(file, options)
     began_at = time.monotonic()

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from clearpes.output import check_output, write_csv
+from clearpes.output import check_csv_name, check_output, write_csv
 from clearpes_sim.events import Event, Kind
 from clearpes_sim.heart import Heart
 from clearpes_sim.patient import MODES, simulate
@@ -61,6 +61,7 @@ def command(output: Path, **options: Any) -> None:
       clearpes simulate -o weaning.csv --mode t-piece --heart-rate 110 --spasm 30
     """
     check_output(output)
+    check_csv_name(output)
     patient = simulate(
         options["duration"],
         fs=options["fs"],
