@@ -85,10 +85,7 @@ def parse_rows(source: Source, layout: Layout, rows: Iterator[str]) -> Table:
                 lines.pop()
                 source.announce(f"line {line_number + len(lines)} is cut off, and was left out")
         if not previous:
-            for at, column in enumerate(columns):
-                column.holds_marks = column.name.lower() == _MARKS and not _is_mostly_numbers(
-                    lines, layout, at
-                )
+            _find_marks(lines, layout, columns)
         if lines and not _add_plain_block(lines, layout, columns):
             _add_any_block(source, lines, line_number, layout, columns)
         line_number += len(lines)
@@ -98,9 +95,12 @@ def parse_rows(source: Source, layout: Layout, rows: Iterator[str]) -> Table:
     return Table(layout.title, finished, layout.first_data_line + 1, marks=marks)
 
 
-def _is_mostly_numbers(lines: list[str], layout: Layout, at: int) -> bool:
-    rows = (split_line(line.rstrip("\n"), layout.separator) for line in lines)
-    return 2 * sum(len(row) > at and is_value(row[at]) for row in rows) > len(lines)
+def _find_marks(lines: list[str], layout: Layout, columns: list[_GrowingColumn]) -> None:
+    """A column with that name is a signal after all if most of these rows have a number there."""
+    for at, column in enumerate(columns):
+        if column.name.lower() == _MARKS:
+            rows = (split_line(line.rstrip("\n"), layout.separator) for line in lines)
+            column.holds_marks = 2 * sum(len(row) > at and is_value(row[at]) for row in rows) <= len(lines)
 
 
 def _is_cut_off(line: str, before: list[str], separator: str) -> bool:
