@@ -216,6 +216,24 @@ def test_a_paw_sensor_that_dies_gives_no_transpulmonary_pressure(noise):
     assert "Paw is still" in analysis.cautions[0]
 
 
+def test_a_paw_that_moves_less_than_its_noise_is_kept():
+    patient = simulate(120, fs=50, mode="t-piece", swing_cmh2o=3, breaths_per_min=12)
+    paw = patient.paw + np.random.default_rng(0).normal(0, 0.3, len(patient.paw))
+    assert clearpes.analyze(patient.pes, 50, flow=patient.flow, paw=paw).cautions == ()
+
+
+@pytest.mark.parametrize("lag_s", [-0.2, 0.1, 0.2])
+def test_a_delay_between_sensors_turns_nothing_over(lag_s):
+    patient = simulate(60, lung=Lung(resistance_cmh2o_s_per_l=20))
+    flow = np.roll(patient.flow, round(lag_s * FS))
+    assert clearpes.analyze(patient.pes, FS, flow=flow, paw=patient.paw).cautions == ()
+
+
+def test_breaths_are_found_at_the_lowest_rate():
+    patient = simulate(40)
+    assert len(latest_breaths(patient.true_pes[::160], FS / 160, None, patient.flow[::160])) > 5
+
+
 def test_a_reversed_pes_is_announced_and_leaves_flow_alone():
     patient = simulate(60)
     (caution,) = clearpes.analyze(-patient.pes, FS, flow=patient.flow, paw=patient.paw).cautions

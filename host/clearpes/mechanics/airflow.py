@@ -82,7 +82,7 @@ def _inspirations(
 
 def _feet(flow: Signal, fs: float, start: int, stop: int, earliest: int, latest: int) -> tuple[int, int]:
     """Follow both flanks down to zero, or to the level on which a leak makes them stand."""
-    peak, reach = flow[start:stop].max(), round(_FOOT_REACH_S * fs)
+    peak, reach = flow[start:stop].max(), max(1, round(_FOOT_REACH_S * fs))
     high = flow[start:stop] >= _FLANK_SHARE * peak
     start, stop = start + first(high, 0), start + last(high, 0)
     begin = max(earliest, start - reach)

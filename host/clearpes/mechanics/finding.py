@@ -93,7 +93,7 @@ def find_breaths(
 def _spans(traces: Traces, measured: Signal | None, cautions: list[str]) -> list[Span]:
     from_pes = spans_from_pes(traces)
     if traces.paw is not None:
-        dead = sensors.dead_paw(traces.paw, traces.fs, from_pes)
+        dead = sensors.dead_paw(traces, traces.paw, from_pes)
         traces.paw = _where_alive("Paw", traces.paw, dead, traces.fs, cautions)
     if measured is not None:
         dead = sensors.dead_flow(traces, measured, from_pes)

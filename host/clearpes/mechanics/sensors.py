@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from clearpes.mechanics.breath import Breath, ChestWall
-from clearpes.mechanics.shapes import Span, second_starts, smooth, usual_noise
+from clearpes.mechanics.shapes import Span, correlation, second_starts, smooth, usual_noise
 from clearpes.mechanics.traces import Traces
 from clearpes.result import Signal
 from clearpes.stretches import Mask, bridge, runs
@@ -50,12 +50,20 @@ def on_a_rail(raw: Signal, fs: float, has_heart: bool) -> Mask:
     return railed
 
 
-def dead_paw(paw: Signal, fs: float, from_pes: list[Span]) -> Mask:
+def dead_paw(traces: Traces, paw: Signal, from_pes: list[Span]) -> Mask:
     """Where Paw is still while Pes breathes. A breath moves Paw a little even with no ventilator."""
     dead = np.full(len(paw), np.nanmin(paw) == np.nanmax(paw))
-    for during, around in _stills(paw, fs, _STILL_CMH2O):
-        dead[around] |= _breathes(from_pes, during)
+    for during, around in _stills(paw, traces.fs, _STILL_CMH2O):
+        dead[around] |= _breathes(from_pes, during) and not _follows_pes(traces, paw, during)
     return dead
+
+
+def _follows_pes(traces: Traces, paw: Signal, during: slice) -> bool:
+    """Whether a Paw that moves less than its noise still goes with Pes or its slope, beyond chance."""
+    smoothed, pes = smooth(paw[during], traces.fs, _STILL_SMOOTHING_S), traces.outline[during]
+    chance = (len(pes) / traces.samples(_STILL_SMOOTHING_S)) ** -0.5
+    together = np.hypot(correlation(smoothed, pes), correlation(smoothed, np.gradient(pes)))
+    return bool(together > _NOISE_MARGIN * chance)
 
 
 def dead_flow(traces: Traces, flow: Signal, from_pes: list[Span]) -> Mask:

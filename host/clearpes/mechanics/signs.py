@@ -11,6 +11,7 @@ _STEP_S, _SMOOTHING_S = 0.1, 0.2
 _LEAST_STEPS = 20
 _LEAST_PAW_CMH2O = 1.0  # as a standard deviation
 _DRIFT_S = 6.0
+_MOST_LAG_STEPS = 3
 _BETTER_FIT = 0.6
 _LONGEST_BEAT_S, _SLOWEST_BREATH_S = 2.0, 15.0
 _LEAST_SKEW = 0.3
@@ -35,12 +36,17 @@ def _by_the_lung(paw: Signal, pes: Signal, flow: Signal, fs: float) -> tuple[boo
     def steady(signal: Signal) -> Signal:
         return signal - smooth(signal, fs, _DRIFT_S)
 
-    terms = np.column_stack([steady(np.cumsum(flow - flow.mean())), steady(flow)])
+    # The sensors may be out of step: each whole lag is tried, and the last term takes up the rest.
+    terms = np.column_stack([steady(np.cumsum(flow - flow.mean())), steady(flow), np.gradient(flow)])
     acrosses = np.column_stack([steady(paw - pes), steady(paw + pes)])
-    as_given, turned = np.std(acrosses - terms @ np.linalg.lstsq(terms, acrosses, rcond=None)[0], axis=0)
-    pes_inverted = bool(turned < _BETTER_FIT * as_given)
-    across = paw + pes if pes_inverted else paw - pes
-    return correlation(across, flow) + correlation(np.gradient(across), flow) < -0.5, pes_inverted
+    lagged = (np.roll(terms, lag, axis=0) for lag in range(-_MOST_LAG_STEPS, _MOST_LAG_STEPS + 1))
+    misfits = [
+        np.std(acrosses - each @ np.linalg.lstsq(each, acrosses, rcond=None)[0], axis=0) for each in lagged
+    ]
+    as_given, turned = np.min(misfits, axis=0)
+    if turned < _BETTER_FIT * as_given:
+        return False, True
+    return correlation(paw - pes, flow) + correlation(np.gradient(paw - pes), flow) < -0.5, False
 
 
 def _rests_empty(flow: Signal, fs: float) -> bool:
