@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from clearpes.errors import InputError
 from clearpes.recording import Mark
 from clearpes.result import Cleaned, Signal
+from clearpes.signature import is_capture
 
 _SCRATCH = ".clearpes-"
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
@@ -25,7 +26,7 @@ _TIME_FORMAT = "%.6f"  # a microsecond is 0.4% of a step at 4 kHz, so the rate c
 
 
 def check_output(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]] = ()) -> None:
-    """Refuse, before any work is done, a path that is a folder, has no folder, or is one of the inputs."""
+    """Refuse, before any work is done, a path that is a folder, a capture or an input, or has no folder."""
     path = Path(path)
     if os.path.isdir(path):
         raise InputError(f"cannot write {path}: it is a folder; give a file name")
@@ -33,6 +34,8 @@ def check_output(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLik
         raise InputError(f"cannot write {path}: there is no folder {path.parent}; create it first")
     if os.path.exists(path) and any(os.path.exists(source) and path.samefile(source) for source in inputs):
         raise InputError(f"{path} is an input, and would be overwritten; choose another output")
+    if is_capture(path):
+        raise InputError(f"{path} is a capture, and would be overwritten; choose another output")
 
 
 def check_csv_name(path: Path) -> None:

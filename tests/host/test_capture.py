@@ -322,6 +322,17 @@ def test_an_export_holds_the_same_values_and_gaps(tmp_path, cli, suffix, names, 
         assert edfio.read_edf(back.path).startdatetime == datetime(2026, 12, 21, 6, 58, 17 if part else 16)
 
 
+def test_no_command_replaces_a_capture_or_names_one_csv(tmp_path, source, cli):
+    path = write(tmp_path / "bed.csv", source)
+    before = path.read_bytes()
+    assert cli("simulate", "-o", tmp_path / "in.csv").status == 0
+    for command in ["simulate"], ["replay"], ["clean", tmp_path / "in.csv"], ["export", tmp_path / "in.csv"]:
+        done = cli(*command, "-o", path)
+        assert done.status == 2 and "is a capture" in done.err and path.read_bytes() == before
+    done = cli("record", "--demo", "--duration", 1, "-o", tmp_path / "new.csv")
+    assert done.status == 2 and ".cpes" in done.err and not (tmp_path / "new.csv").exists()
+
+
 def test_marks_stay_text_in_a_spreadsheet(tmp_path, source, cli):
     marks = [(1, "=1+1"), (2, 'nan, "a";@SUM(A1)\n100%s'), (3, "-5"), (3, "again"), (1000, "late")]
     path = write(tmp_path / "a.cpes", source, marks=marks)

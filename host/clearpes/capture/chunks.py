@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 SUFFIX = ".cpes"
-SIGNATURE = b"\x89CPES\r\n\x1a"
 VERSION = 1
 HEADER = struct.Struct("<8sH")
 

@@ -24,6 +24,7 @@ from clearpes.link.replies import parse_description
 from clearpes.link.signals import align, delay_of, lost_rows
 from clearpes.recording import Mark
 from clearpes.result import Cleaned, Signal
+from clearpes.signature import SIGNATURE
 from clearpes_firmware.protocol.fields import ROW_FIELDS
 
 _MOST_SAMPLES = 30_000_000  # 41 hours at 200 Hz, and 2 GB as signals
@@ -99,7 +100,7 @@ def check_part(start_s: float, duration_s: float | None) -> None:
 
 
 def _check_header(source: Source, header: bytes) -> None:
-    if not chunks.SIGNATURE.startswith(header[: len(chunks.SIGNATURE)]):
+    if not SIGNATURE.startswith(header[: len(SIGNATURE)]):
         raise source.error("this is not a capture; open it with clearpes.read")
     if len(header) < chunks.HEADER.size:
         raise _empty(source)

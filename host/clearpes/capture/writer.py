@@ -20,6 +20,7 @@ from clearpes.errors import ClearpesError, InputError
 from clearpes.formats.source import printable
 from clearpes.link import Block, Board, Stream
 from clearpes.output import check_output
+from clearpes.signature import SIGNATURE
 from clearpes_firmware import __version__
 
 LONGEST_MARK = 200
@@ -49,9 +50,9 @@ def unused_name(folder: Path) -> Path:
 
 
 def check_new(path: Path) -> None:
-    check_output(path)
-    if os.path.lexists(path):
+    if os.path.lexists(path) and not os.path.isdir(path):
         raise InputError(f"{path} exists, and a capture never overwrites; choose another name")
+    check_output(path)
 
 
 def mark_text(text: str) -> str:
@@ -88,7 +89,7 @@ class CaptureWriter:
         try:
             self._file = self.path.open("xb", buffering=0)
             try:
-                self._write(chunks.HEADER.pack(chunks.SIGNATURE, chunks.VERSION) + opening)
+                self._write(chunks.HEADER.pack(SIGNATURE, chunks.VERSION) + opening)
             except OSError:
                 self._file.close()
                 self.path.unlink()

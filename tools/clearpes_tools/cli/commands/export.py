@@ -10,11 +10,11 @@ import clearpes
 from clearpes.capture import read_capture
 from clearpes.capture.reader import check_part, part
 from clearpes.errors import InputError
-from clearpes.formats import capture as capture_format
 from clearpes.formats.source import Source
 from clearpes.output import check_output, write_cleaned
 from clearpes.recording import Mark
 from clearpes.result import Cleaned, Signal
+from clearpes.signature import is_capture
 from clearpes_tools.cli.options import block_option, reading_options
 
 _Signals = tuple[Signal, Cleaned, Signal | None, Signal | None]
@@ -41,10 +41,8 @@ def command(file: Path, output: Path, start: float, duration: float | None, **re
         raise InputError(f"cannot write {output}: end its name with .csv or .edf")
     check_output(output, [file])
     check_part(start, duration)
-    if _is_capture(output):
-        raise InputError(f"{output} is a capture, and would be overwritten; choose another output")
     signals: _Signals
-    if _is_capture(file):
+    if is_capture(file):
         if any(value is not None for value in reading.values()):
             raise InputError("a capture describes itself; leave out --fs, --channel, --unit and --block")
         capture = read_capture(file, start, duration)
@@ -63,13 +61,6 @@ def command(file: Path, output: Path, start: float, duration: float | None, **re
     click.echo(
         f"{output}: {len(signals[0]) / fs:.1f} s at {fs:g} Hz, {len(marks)} marks, cleaned by {cleaner}"
     )
-
-
-def _is_capture(path: Path) -> bool:
-    try:
-        return path.is_file() and capture_format.matches(Source(path))
-    except OSError:
-        return False  # and whatever opens it next says why
 
 
 def _cleaned_part(

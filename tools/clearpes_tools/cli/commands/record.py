@@ -48,6 +48,10 @@ def command(
         raise InputError(f"the duration must be more than 0 s, not {duration:g}")
     if output:
         check_new(output)
+        if output.suffix.lower() in (".csv", ".edf"):
+            raise InputError(
+                f"cannot write {output}: end a capture's name with .cpes, then use clearpes export"
+            )
     with contextlib.ExitStack() as stack:
         port = live.start_virtual_board(stack) if demo else port or only_board()
         stream = stack.enter_context(open_stream(port, method))
