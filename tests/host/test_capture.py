@@ -329,6 +329,8 @@ def test_no_command_replaces_a_capture_or_names_one_csv(tmp_path, source, cli):
     for command in ["simulate"], ["replay"], ["clean", tmp_path / "in.csv"], ["export", tmp_path / "in.csv"]:
         done = cli(*command, "-o", path)
         assert done.status == 2 and "is a capture" in done.err and path.read_bytes() == before
+    path.write_bytes(before.replace(b"\r\n", b"\n", 1))
+    assert "is a capture" in cli("simulate", "-o", path).err
     done = cli("record", "--demo", "--duration", 1, "-o", tmp_path / "new.csv")
     assert done.status == 2 and ".cpes" in done.err and not (tmp_path / "new.csv").exists()
 

@@ -5,12 +5,13 @@ import numpy as np
 from clearpes.formats.source import Contents, Source
 from clearpes.recording import Channel, Role
 from clearpes.result import Signal
+from clearpes.signature import starts_as_capture
 
 NAME = "capture"
 
 
 def matches(source: Source) -> bool:
-    return source.head.startswith(b"\x89CPES")
+    return starts_as_capture(source.head)
 
 
 def load(source: Source) -> Contents:
