@@ -54,7 +54,7 @@ class Target:
 
 def build(target: Target, mpy_cross: Path | None = None) -> dict[str, bytes]:
     """Each file by its path on the board."""
-    compiler = str(mpy_cross or _installed_compiler())
+    compiler = str(mpy_cross or installed_compiler())
     _check_version(compiler, target)
     package = Path(clearpes_firmware.__file__).parent
     files = {}
@@ -69,7 +69,7 @@ def build(target: Target, mpy_cross: Path | None = None) -> dict[str, bytes]:
     return {**files, MAIN: (package / MAIN).read_bytes()}
 
 
-def _installed_compiler() -> str:
+def installed_compiler() -> str:
     try:
         import mpy_cross  # type: ignore[import-untyped]
     except (ImportError, SystemExit) as error:
