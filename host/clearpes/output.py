@@ -2,8 +2,10 @@
 
 import contextlib
 import csv
+import errno
 import os
 import secrets
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -46,6 +48,31 @@ def check_csv_name(path: Path) -> None:
         )
 
 
+def sync_file(descriptor: int) -> None:
+    """Make what was written survive a power cut. On macOS, fsync leaves it in the drive's own cache."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+        except OSError as error:
+            # File systems that lack it refuse with various numbers, so only a failed write is final.
+            if error.errno in (errno.EIO, errno.ENOSPC):
+                raise
+    os.fsync(descriptor)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make a new file's name survive too, where a folder can be opened: on Windows it can't."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            sync_file(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 @contextlib.contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path, with the same suffix, that replaces `path` once the block has succeeded."""
@@ -60,7 +87,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
         try:
             yield scratch
             with scratch.open("r+b") as written:
-                os.fsync(written.fileno())
+                sync_file(written.fileno())
             if target.exists():
                 scratch.chmod(target.stat().st_mode)  # patient data that was private stays private
             scratch.replace(target)

@@ -58,6 +58,19 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows can't sync a folder")
+def test_a_capture_and_its_name_are_synced_to_the_drive(tmp_path, source, monkeypatch):
+    synced = []
+
+    def fcntl(descriptor, command):
+        synced.append((command, os.fstat(descriptor).st_ino))
+
+    monkeypatch.setattr("clearpes.output.sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setitem(sys.modules, "fcntl", SimpleNamespace(F_FULLFSYNC="full", fcntl=fcntl))
+    path = write(tmp_path / "new.cpes", source)
+    assert (synced[0], synced[-1]) == (("full", tmp_path.stat().st_ino), ("full", path.stat().st_ino))
+
+
 def test_a_capture_of_version_1_opens_for_ever():
     capture = read_capture(FIXTURE)
     board = capture.cleaned

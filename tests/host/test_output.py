@@ -1,4 +1,7 @@
+import errno
 import os
+import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -49,3 +52,35 @@ def test_a_replaced_file_keeps_its_link_and_its_privacy(tmp_path):
 def test_csv_is_not_written_under_another_formats_name(tmp_path, cli, command):
     done = cli(*command, "-o", tmp_path / "out.EDF")
     assert done.status == 2 and "end its name with .csv" in done.err and not os.listdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("refusal", "expected"),
+    [(None, ["full"]), (errno.ENOTSUP, ["full", "fsync"]), (errno.ENOTTY, ["full", "fsync"])],
+)
+def test_macos_empties_the_drives_cache_where_it_can(tmp_path, monkeypatch, refusal, expected):
+    calls = as_macos(monkeypatch, refusal)
+    with atomic_write(tmp_path / "out.csv") as scratch:
+        scratch.write_text("new")
+    assert calls == expected and (tmp_path / "out.csv").read_text() == "new"
+
+
+def test_a_drive_that_fails_its_full_sync_is_not_excused(tmp_path, monkeypatch):
+    calls = as_macos(monkeypatch, errno.EIO)
+    with pytest.raises(clearpes.InputError, match="cannot write"), atomic_write(tmp_path / "a") as scratch:
+        scratch.write_text("new")
+    assert calls == ["full"] and not os.listdir(tmp_path)
+
+
+def as_macos(monkeypatch, refusal):
+    calls = []
+
+    def fcntl(descriptor, command):
+        calls.append(command)
+        if refusal:
+            raise OSError(refusal, os.strerror(refusal))
+
+    monkeypatch.setattr("clearpes.output.sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setitem(sys.modules, "fcntl", SimpleNamespace(F_FULLFSYNC="full", fcntl=fcntl))
+    monkeypatch.setattr(os, "fsync", lambda _: calls.append("fsync"))
+    return calls

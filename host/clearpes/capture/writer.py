@@ -19,7 +19,7 @@ from clearpes.counts import Counts
 from clearpes.errors import ClearpesError, InputError
 from clearpes.formats.source import printable
 from clearpes.link import Block, Board, Stream
-from clearpes.output import check_output
+from clearpes.output import check_output, sync_file, sync_folder
 from clearpes.signature import SIGNATURE
 from clearpes_firmware import __version__
 
@@ -172,12 +172,13 @@ class CaptureWriter:
 
     def _keep_synced(self) -> None:
         """Against a power cut. It has a thread because a memory stick may take seconds."""
+        sync_folder(self.path.parent)
         while not self._closing.wait(_SYNC_S):
             self._sync()
 
     def _sync(self) -> None:
         try:
-            os.fsync(self._file.fileno())
+            sync_file(self._file.fileno())
         except OSError as error:
             if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network drives can only be written
                 self._failure = error
