@@ -9,6 +9,7 @@ import sys
 import tempfile
 import threading
 import time
+import tomllib
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -189,3 +190,51 @@ def test_the_sampling_thread_outranks_the_loop_within_the_units_limit(monkeypatc
     with pi._Service(pi.Sampler(pi._now_us), threading.Event()).sampling():
         pass
     assert priority < asked[0] <= unit["Service"].getint("LimitRTPRIO")
+
+
+@pytest.mark.parametrize(
+    ("present", "line", "opened"),
+    [
+        (["serial0", "ttyS0", "ttyAMA0"], "uart", "serial0"),  # where ttyAMA0 is Bluetooth's
+        (["serial0", "ttyAMA10", "ttyAMA0"], "uart", "ttyAMA0"),
+        (["serial0", "ttyAMA10"], "uart", "ttyAMA0"),  # not enabled, which must be an error
+        (["serial0", "ttyGS0"], "usb", "ttyGS0"),
+        (["serial0", "ttyGS0"], None, "ttyGS0"),
+    ],
+)
+def test_the_uart_is_the_one_on_the_header(tmp_path, monkeypatch, present, line, opened):
+    for name in present:
+        (tmp_path / name).touch()
+
+    def refuse(name):
+        raise OSError(name)
+
+    monkeypatch.setattr(pi, "_DEVICES", tmp_path)
+    monkeypatch.setattr(pi, "_Line", refuse)
+    with pytest.raises(OSError) as raised:
+        pi.serve(tmp_path, line, threading.Event())
+    assert raised.value.args == (str(tmp_path / opened),)
+
+
+def test_with_no_numpy_a_pi_passes_its_check_without_the_spectrum(running, wired, monkeypatch, caplog):
+    monkeypatch.delattr("clearpes_firmware.spectrum", raising=False)
+    monkeypatch.setitem(sys.modules, "clearpes_firmware.spectrum", None)
+    with running() as port:
+        with Board(port) as board:
+            change_settings(board, {"pes_sensor": "ads1115", "pes_channel": 2})
+        with Board(port) as board:
+            checked = check(board)
+    assert all(test.passed for test in checked.self_tests.values())
+    assert checked.sensors["pes"].mean == pytest.approx(-4, abs=1)
+    assert checked.spectrum is None and "Install numpy" in caplog.text
+
+
+def test_the_boards_side_asks_for_nothing_that_the_pi_extra_lacks():
+    root = Path(__file__).parents[2]
+    whole, board = (
+        tomllib.loads((folder / "pyproject.toml").read_text()) for folder in (root, root / "firmware")
+    )
+    with_extra = whole["project"]["dependencies"] + whole["project"]["optional-dependencies"]["pi"]
+    assert set(board["project"]["dependencies"]) <= set(with_extra)
+    assert board["build-system"] == whole["build-system"]
+    assert board["project"]["requires-python"] == whole["project"]["requires-python"]

@@ -16,15 +16,15 @@ import serial
 from clearpes_firmware import settings
 from clearpes_firmware.app import App
 from clearpes_firmware.ports import Port
+from clearpes_firmware.ports.interface import Spectrum
 from clearpes_firmware.ports.pi_buses import PiBuses
 from clearpes_firmware.protocol.messages import BAUD, COUNTER_MASK
 from clearpes_firmware.sensors.choose import choose_sensors
 from clearpes_firmware.sensors.sampler import Sampler
-from clearpes_firmware.spectrum import Spectrum
 from clearpes_firmware.store import FILES, TwinStore
 
 DRIVERS = tuple(name for name in settings.SENSOR_NAMES[1:] if name != "adc")
-_LINES = {"usb": "/dev/ttyGS0", "uart": "/dev/serial0"}
+_DEVICES = Path("/dev")
 _REOPEN_S = 1.0
 _NOTIFY_S = 1.0
 _SWITCH_S = 0.0005  # how long the sampling thread may wait for the interpreter
@@ -146,6 +146,28 @@ def _notify(message: bytes) -> None:
             systemd.sendto(message, "\0" + address[1:] if address[0] == "@" else address)
 
 
+def _device(line_name: str) -> str:
+    """The serial port that a value of the `line` setting stands for. Any other name is a port already."""
+    if line_name == "usb":
+        return str(_DEVICES / "ttyGS0")
+    if line_name == "uart":
+        # serial0 is on GPIO14 and 15, except that a Pi 5 points it at ttyAMA10, its debug connector.
+        is_pi_5 = (_DEVICES / "ttyAMA10").exists()
+        return str(_DEVICES / ("ttyAMA0" if is_pi_5 else "serial0"))
+    return line_name
+
+
+def _spectrum() -> Spectrum | None:
+    """None where there is no NumPy, which nothing else on the board needs."""
+    try:
+        from clearpes_firmware import spectrum
+    except ImportError as error:
+        cause = str(error).strip().rpartition("\n")[2]  # a broken NumPy explains itself at length
+        logging.warning("`clearpes check` will have no spectrum (%s). Install numpy to add it.", cause)
+        return None
+    return spectrum.Spectrum()
+
+
 def serve(folder: Path, line_name: str | None, stop: threading.Event) -> None:
     """Run until `stop` is set, starting again whenever the wiring is changed."""
     rewired = True
@@ -154,11 +176,11 @@ def serve(folder: Path, line_name: str | None, stop: threading.Event) -> None:
             copies = [stack.enter_context(contextlib.closing(_SyncedFile(folder / name))) for name in FILES]
             store = TwinStore(*copies)
             values = settings.Settings(store, DRIVERS).values
-            line = _Line(line_name or _LINES[settings.LINE_NAMES[values[settings.LINE]]])
+            line = _Line(_device(line_name or settings.LINE_NAMES[values[settings.LINE]]))
             stack.callback(line.close)
             sampler = choose_sensors(values, PiBuses(), _now_us)
             service = _Service(sampler, stop)
-            app = App(Port("pi", _Clock(), sampler, line, store, service, DRIVERS, Spectrum()))
+            app = App(Port("pi", _Clock(), sampler, line, store, service, DRIVERS, _spectrum()))
             stack.enter_context(service.sampling())
             rewired = app.run()
 
@@ -166,7 +188,7 @@ def serve(folder: Path, line_name: str | None, stop: threading.Event) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m clearpes_firmware.ports.pi", description=__doc__)
     parser.add_argument("folder", type=Path, help="where the settings are kept")
-    parser.add_argument("--line", metavar="PORT", help="a serial port, in place of the `line` setting's")
+    parser.add_argument("--line", metavar="PORT", help="usb, uart or a port, in place of the `line` setting")
     arguments = parser.parse_args()
     logging.basicConfig(format="warning: %(message)s")
     sys.setswitchinterval(_SWITCH_S)

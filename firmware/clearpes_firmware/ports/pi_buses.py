@@ -27,7 +27,9 @@ class _Opened:
                 self._bus = self._open()
             except (OSError, ImportError) as error:
                 if not self._complained:
-                    cure = "Enable it in raspi-config, and install clearpes[pi]."
+                    cure = "Enable it in raspi-config, and reboot."
+                    if isinstance(error, ImportError):
+                        cure = "Install smbus2 and spidev, as `pip install ./firmware` does."
                     logging.warning("can't open %s (%s). %s", self._name, error, cure)
                 self._complained = True
                 raise OSError(str(error)) from error
