@@ -61,7 +61,7 @@ def main(python: str) -> None:
             print(_clearpes(port, "replay", "--duration", "40"))
             _clearpes(port, "settings", "method=ssa", "--yes")
         with _pi(python, folder) as port:
-            if "ssa" not in _clearpes(port, "settings").partition("method")[2].split()[:2]:
+            if "method=ssa" not in _clearpes(port, "settings").split():
                 sys.exit("error: the board forgot its settings when it was restarted")
             print(_clearpes(port, "replay", "--duration", "40"))
 
