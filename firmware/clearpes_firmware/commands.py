@@ -1,37 +1,38 @@
 """The board's answer to each command. Any of them may be repeated, so a host can retry a lost one."""
 
-import sys
-
+from clearpes_firmware.heap import mem_free
 from clearpes_firmware.link import Link
 from clearpes_firmware.ports import Port
 from clearpes_firmware.protocol import messages
-from clearpes_firmware.protocol.fields import copy, get_i32, get_samples, get_u16, put_i32, put_u16
+from clearpes_firmware.protocol.fields import copy, get_u16, put_i32, put_u16
 from clearpes_firmware.protocol.frames import MAX_PAYLOAD_BYTES, PAYLOAD, SEQUENCE, TYPE
-from clearpes_firmware.run import Run
-from clearpes_firmware.selftest import SelfTest
-from clearpes_firmware.settings import METHOD, METHOD_NAMES, SETTING_COUNT, Settings
+from clearpes_firmware.settings import METHOD, SETTING_COUNT, Settings
 
-if sys.implementation.name == "micropython":
-    from gc import mem_free  # type: ignore[attr-defined]
-else:
-
-    def mem_free() -> int:
-        """CPython's heap has no fixed size."""
-        return -1
-
-
-_ANSWER = PAYLOAD + messages.REPLY_HEADER_BYTES
+ANSWER = PAYLOAD + messages.REPLY_HEADER_BYTES
 _PAGE_BYTES = MAX_PAYLOAD_BYTES - messages.REPLY_HEADER_BYTES - messages.PAGE_TEXT
 
 
+class Status:
+    """Of the latest run."""
+
+    def __init__(self) -> None:
+        self.id = 0
+        self.source = messages.IDLE
+        self.method = 0
+        self.index = 0  # of the next sample
+        self.dropped_samples = 0
+        self.most_waiting = 0  # the longest queue of samples from the sensors
+
+
 class Commands:
+    """Refuses those that need the core. `RunCommands` obeys them."""
+
     def __init__(
-        self, port: Port, link: Link, run: Run, settings: Settings, test: SelfTest, description: bytearray
+        self, port: Port, link: Link, run: Status, settings: Settings, description: bytearray
     ) -> None:
         self.leaving = False
         self._port = port
         self._settings = settings
-        self._self_test = test
         self._link = link
         self._run = run
         self._description = description
@@ -70,50 +71,34 @@ class Commands:
         self._answer[PAYLOAD + messages.REPLY_OUTCOME] = outcome
         self._link.send(messages.REPLY, self._request[SEQUENCE], messages.REPLY_HEADER_BYTES + answer_bytes)
 
+    def _start(self) -> None:
+        self._reply(messages.UNSUPPORTED, 0)
+
+    def _replay(self) -> None:
+        self._reply(messages.WRONG_STATE, 0)
+
+    def _spectrum(self) -> None:
+        self._reply(messages.UNSUPPORTED, 0)
+
     def _identify(self) -> None:
         offset = get_u16(self._request, PAYLOAD + messages.PAGE_OFFSET)
         total = len(self._description)
         count = max(0, min(total - offset, _PAGE_BYTES))
-        put_u16(self._answer, _ANSWER + messages.PAGE_OFFSET, offset)
-        put_u16(self._answer, _ANSWER + messages.PAGE_TOTAL, total)
-        copy(self._description, offset, self._answer, _ANSWER + messages.PAGE_TEXT, count)
+        put_u16(self._answer, ANSWER + messages.PAGE_OFFSET, offset)
+        put_u16(self._answer, ANSWER + messages.PAGE_TOTAL, total)
+        copy(self._description, offset, self._answer, ANSWER + messages.PAGE_TEXT, count)
         self._reply(messages.OK, messages.PAGE_TEXT + count)
 
     def _status(self) -> None:
         run, answer = self._run, self._answer
         method = self._settings.values[METHOD] if run.source == messages.IDLE else run.method
-        put_u16(answer, _ANSWER + messages.RUN_ID, run.id)
-        put_i32(answer, _ANSWER + messages.RUN_INDEX, run.index)
-        answer[_ANSWER + messages.RUN_SOURCE] = run.source
-        answer[_ANSWER + messages.RUN_METHOD] = method
-        put_i32(answer, _ANSWER + messages.STATUS_DROPPED_SAMPLES, run.dropped_samples)
-        put_i32(answer, _ANSWER + messages.STATUS_DAMAGED_FRAMES, self._link.damaged_frames)
+        put_u16(answer, ANSWER + messages.RUN_ID, run.id)
+        put_i32(answer, ANSWER + messages.RUN_INDEX, run.index)
+        answer[ANSWER + messages.RUN_SOURCE] = run.source
+        answer[ANSWER + messages.RUN_METHOD] = method
+        put_i32(answer, ANSWER + messages.STATUS_DROPPED_SAMPLES, run.dropped_samples)
+        put_i32(answer, ANSWER + messages.STATUS_DAMAGED_FRAMES, self._link.damaged_frames)
         self._reply(messages.OK, messages.STATUS_BYTES)
-
-    def _start(self) -> None:
-        run_id = get_u16(self._request, PAYLOAD + messages.RUN_ID)
-        index = get_i32(self._request, PAYLOAD + messages.RUN_INDEX)
-        source = self._request[PAYLOAD + messages.RUN_SOURCE]
-        method = self._request[PAYLOAD + messages.RUN_METHOD]
-        if method == messages.STORED_METHOD:
-            method = self._settings.values[METHOD]
-        sensors = self._port.sensors if source == messages.FROM_SENSORS else None
-        offered = sensors is not None or source == messages.FROM_REPLAY or source == messages.FROM_SELF_TEST
-        if run_id == 0 or not 0 <= index <= messages.COUNTER_MASK:
-            self._reply(messages.BAD_ARGUMENT, 0)
-        elif method >= len(METHOD_NAMES) or not offered:
-            self._reply(messages.UNSUPPORTED, 0)
-        else:
-            # A repeat must not throw away what the core has learnt.
-            if run_id != self._run.id or self._run.source == messages.IDLE:
-                self._run.start(run_id, index, source, method)
-                if sensors is not None:
-                    sensors.restart()
-                    if self._port.spectrum:
-                        self._port.spectrum.restart()
-                elif source == messages.FROM_SELF_TEST:
-                    self._self_test.restart()
-            self._status()
 
     def _stop(self) -> None:
         self._run.source = messages.IDLE
@@ -133,8 +118,8 @@ class Commands:
         if outcome != messages.OK:
             self._reply(outcome, 0)
             return
-        self._answer[_ANSWER + messages.SETTING_KEY] = key
-        put_i32(self._answer, _ANSWER + messages.SETTING_VALUE, self._settings.values[key])
+        self._answer[ANSWER + messages.SETTING_KEY] = key
+        put_i32(self._answer, ANSWER + messages.SETTING_VALUE, self._settings.values[key])
         self._reply(messages.OK, messages.SETTING_BYTES)
 
     def _store(self) -> None:
@@ -148,40 +133,17 @@ class Commands:
         return self._settings.change(self._request, PAYLOAD, count)
 
     def _health(self) -> None:
-        answer, test = self._answer, self._self_test
-        put_i32(answer, _ANSWER + messages.HEALTH_SELF_TEST, test.verdict)
-        put_i32(answer, _ANSWER + messages.HEALTH_WORST_BLOCK_MS, test.worst_block_ms)
-        put_i32(answer, _ANSWER + messages.HEALTH_BUSY_MS, test.busy_ms)
-        put_i32(answer, _ANSWER + messages.HEALTH_MOST_WAITING, self._run.most_waiting)
-        put_i32(answer, _ANSWER + messages.HEALTH_FREE_HEAP, mem_free())
-        self._reply(messages.OK, messages.HEALTH_BYTES)
+        self._report_health(messages.NOT_RUN, 0, 0)
 
-    def _spectrum(self) -> None:
-        spectrum = self._port.spectrum
-        if spectrum is None:
-            outcome = messages.UNSUPPORTED
-        elif self._run.source != messages.IDLE:
-            outcome = messages.WRONG_STATE
-        else:
-            outcome = spectrum.measure(self._answer, _ANSWER)
-        self._reply(outcome, messages.SPECTRUM_BYTES if outcome == messages.OK else 0)
+    def _report_health(self, verdict: int, worst_block_ms: int, busy_ms: int) -> None:
+        answer = self._answer
+        put_i32(answer, ANSWER + messages.HEALTH_SELF_TEST, verdict)
+        put_i32(answer, ANSWER + messages.HEALTH_WORST_BLOCK_MS, worst_block_ms)
+        put_i32(answer, ANSWER + messages.HEALTH_BUSY_MS, busy_ms)
+        put_i32(answer, ANSWER + messages.HEALTH_MOST_WAITING, self._run.most_waiting)
+        put_i32(answer, ANSWER + messages.HEALTH_FREE_HEAP, mem_free())
+        self._reply(messages.OK, messages.HEALTH_BYTES)
 
     def _leave(self) -> None:
         self.leaving = self._port.has_repl
         self._reply(messages.OK if self.leaving else messages.UNSUPPORTED, 0)
-
-    def _replay(self) -> None:
-        """The results are the acknowledgement. Only a refusal gets a reply."""
-        run, request = self._run, self._request
-        fields = request[PAYLOAD + messages.BLOCK_FIELDS]
-        size = self._link.incoming.payload_bytes - messages.BLOCK_ROWS
-        count = size // (2 * fields) if fields >= messages.INPUT_FIELDS else 0
-        if not 0 < count <= messages.BLOCK_SAMPLES or size != 2 * fields * count:
-            self._reply(messages.BAD_ARGUMENT, 0)
-        elif run.source != messages.FROM_REPLAY or get_u16(request, PAYLOAD + messages.RUN_ID) != run.id:
-            self._reply(messages.WRONG_STATE, 0)
-        elif get_i32(request, PAYLOAD + messages.RUN_INDEX) != run.index:
-            self._reply(messages.OUT_OF_ORDER, 0)
-        else:
-            get_samples(request, PAYLOAD + messages.BLOCK_ROWS, 2 * fields, run.samples, count)
-            run.advance(count)

@@ -4,7 +4,6 @@ import json
 import sys
 
 from clearpes_firmware import __version__, settings
-from clearpes_firmware.core import BUILD, Core
 from clearpes_firmware.dsp.signals import COUNTS_PER_BPM, COUNTS_PER_CMH2O, RATE_HZ
 from clearpes_firmware.ports import Port
 from clearpes_firmware.protocol import messages
@@ -15,39 +14,40 @@ _REPLAY_FRAME_BYTES = (
 )
 
 
-def _describe_method(core: Core, number: int) -> "dict[str, int]":
-    core.reset(number)
-    return {"id": number, "live_delay_samples": core.live_delay, "pes_delay_samples": core.pes_delay}
-
-
-def _capabilities(port: Port) -> "list[str]":
-    found = ["replay"]
+def _capabilities(port: Port, started: bool) -> "list[str]":
+    found = ["replay"] if started else []
     for name, present in ("sensors", port.sensors), ("spectrum", port.spectrum), ("repl", port.has_repl):
         if present:
             found.append(name)
     return found
 
 
-def describe(port: Port, core: Core) -> bytearray:
-    """Resets the core, to learn the delays of each method."""
+def describe(port: Port, build: str, delays: "list[tuple[int, int]]", error: str = "") -> bytearray:
+    """`delays` has each method's, of `live` and of `pes`. `error` is why the board didn't start."""
+    methods = {
+        settings.METHOD_NAMES[number]: {"id": number, "live_delay_samples": live, "pes_delay_samples": pes}
+        for number, (live, pes) in enumerate(delays)
+    }
     description = {
         "protocol": messages.VERSION,
         "firmware": __version__,
         "board": port.name,
         "runtime": sys.implementation.name,
         "runtime_version": ".".join(str(sys.implementation.version[part]) for part in range(3)),
-        "core": BUILD,
+        "core": build,
         "rate_hz": RATE_HZ,
         "counts_per_cmh2o": COUNTS_PER_CMH2O,
         "counts_per_l_s": messages.COUNTS_PER_L_S,
         "counts_per_bpm": COUNTS_PER_BPM,
-        "methods": {name: _describe_method(core, i) for i, name in enumerate(settings.METHOD_NAMES)},
+        "methods": methods,
         "settings": {name: key for key, name in enumerate(settings.setting_names())},
         "sensors": port.sensors.names if port.sensors else {},
-        "capabilities": _capabilities(port),
+        "capabilities": _capabilities(port, not error),
         "drivers": port.drivers,
         "replay_block_samples": messages.BLOCK_SAMPLES,
         # One frame's worth is kept free for a command.
         "replay_window_frames": max(1, port.stream.buffer_bytes // _REPLAY_FRAME_BYTES - 1),
     }
-    return bytearray(json.dumps(description).encode())
+    if error:
+        description["error"] = error
+    return bytearray(json.dumps(description), "utf-8")

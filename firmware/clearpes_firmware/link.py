@@ -21,22 +21,22 @@ class Link:
         self.incoming = Decoder()
         self.outgoing = Encoder()
         self.damaged_frames = 0
-        self._stream = stream
+        self.stream = stream
         self._input = bytearray(_INPUT_BYTES)
         self._input_start = 0
         self._input_end = 0
         self._queue = bytearray(_QUEUE_BYTES)  # a ring
         self._queue_start = 0
-        self._queued = 0
+        self.queued = 0
 
     def has_room(self, frames: int) -> bool:
-        return self._queued + frames * MAX_FRAME_BYTES <= _QUEUE_BYTES
+        return self.queued + frames * MAX_FRAME_BYTES <= _QUEUE_BYTES
 
     def receive(self) -> bool:
         """Decode a bounded amount of input. Returns whether there was any; then see `incoming.ready`."""
         if self._input_start == self._input_end:
             self._input_start = 0
-            self._input_end = self._stream.read(self._input)
+            self._input_end = self.stream.read(self._input)
             if self._input_end == 0:
                 return False
         self._input_start = self.incoming.feed(self._input, self._input_start, self._input_end)
@@ -47,18 +47,18 @@ class Link:
     def send(self, kind: int, sequence: int, payload_bytes: int) -> None:
         """Queue the frame whose payload is in `outgoing`. The caller has checked `has_room`."""
         size = self.outgoing.seal(kind, sequence, payload_bytes)
-        at = (self._queue_start + self._queued) % _QUEUE_BYTES
+        at = (self._queue_start + self.queued) % _QUEUE_BYTES
         before_wrap = min(size, _QUEUE_BYTES - at)
         copy(self.outgoing.frame, 0, self._queue, at, before_wrap)
         copy(self.outgoing.frame, before_wrap, self._queue, 0, size - before_wrap)
-        self._queued += size
+        self.queued += size
 
     def flush(self) -> bool:
         """Offer the queue to the stream once. Returns whether it took anything."""
-        if self._queued == 0:
+        if self.queued == 0:
             return False
         start = self._queue_start
-        sent = self._stream.write(self._queue, start, min(self._queued, _QUEUE_BYTES - start))
+        sent = self.stream.write(self._queue, start, min(self.queued, _QUEUE_BYTES - start))
         self._queue_start = (start + sent) % _QUEUE_BYTES
-        self._queued -= sent
+        self.queued -= sent
         return sent > 0

@@ -1,5 +1,6 @@
 """A run: numbered samples through the core and out as results, from a START to a STOP."""
 
+from clearpes_firmware.commands import Status
 from clearpes_firmware.core import Core
 from clearpes_firmware.dsp.buffers import zeros
 from clearpes_firmware.dsp.signals import RESULT_FIELDS
@@ -9,14 +10,9 @@ from clearpes_firmware.protocol.fields import ROW_FIELDS, Samples, put_i32, put_
 from clearpes_firmware.protocol.frames import PAYLOAD
 
 
-class Run:
+class Run(Status):
     def __init__(self, core: Core, link: Link) -> None:
-        self.id = 0
-        self.source = messages.IDLE
-        self.method = 0
-        self.index = 0  # of the next sample
-        self.dropped_samples = 0
-        self.most_waiting = 0  # the longest queue of samples from the sensors
+        Status.__init__(self)
         self.samples = Samples(messages.BLOCK_SAMPLES)
         self.results = zeros(messages.BLOCK_SAMPLES * RESULT_FIELDS)
         self._sequence = 0

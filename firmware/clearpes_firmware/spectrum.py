@@ -4,13 +4,11 @@ import sys
 from array import array
 
 from clearpes_firmware.dsp.signals import COUNTS_PER_BPM, COUNTS_PER_CMH2O, FULL_SCALE, RATE_HZ
+from clearpes_firmware.heap import collect, heap_lock, heap_unlock
 from clearpes_firmware.protocol import messages
 from clearpes_firmware.protocol.fields import put_i32
 
 if sys.implementation.name == "micropython":
-    from gc import collect
-
-    from micropython import heap_lock, heap_unlock
     from ulab import numpy as np
 else:
     from typing import Any
@@ -29,7 +27,7 @@ _LN_2 = 0.6931  # the median of a noise bin's power, over its mean
 
 class Spectrum:
     def __init__(self) -> None:
-        self._pes = array("h", bytearray(2 * _COUNT))
+        self._pes = array("h", range(_COUNT))  # overwritten before it is read
         self.restart()
 
     def restart(self) -> None:
@@ -46,8 +44,6 @@ class Spectrum:
     def measure(self, answer: bytearray, at: int) -> int:
         if self._heard < _COUNT or min(self._pes) <= -FULL_SCALE or max(self._pes) >= FULL_SCALE:
             return messages.WRONG_STATE
-        if sys.implementation.name != "micropython":
-            return self._write(answer, at)
         heap_unlock()  # ulab allocates. No run is under way, so a pause to collect harms nothing.
         try:
             return self._write(answer, at)

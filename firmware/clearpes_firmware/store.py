@@ -25,6 +25,16 @@ def open_copy(path: str) -> "Any":
     return open(path, "r+b")
 
 
+class NoStore:
+    """For a board whose files can't be opened."""
+
+    def load(self, values: "ptr32") -> None:
+        pass
+
+    def save(self, values: "ptr32") -> bool:
+        return False
+
+
 class TwinStore:
     """The first copy counts if it is sound. The files' `flush` must reach the medium."""
 

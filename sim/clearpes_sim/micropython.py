@@ -8,7 +8,7 @@ import ast
 import functools
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import clearpes_firmware
@@ -25,11 +25,14 @@ def find_micropython() -> str | None:
 
 def stage_firmware(folder: Path) -> None:
     """Copy the firmware's source into `folder`, ready for MICROPYPATH to name it."""
-    package = Path(clearpes_firmware.__file__).parent
+    copy_source(Path(clearpes_firmware.__file__).parent, folder, sign_extend_loads)
+
+
+def copy_source(package: Path, folder: Path, rewrite: Callable[[str], str] = str) -> None:
     for source in package.rglob("*.py"):
         copy = folder / source.relative_to(package.parent)
         copy.parent.mkdir(parents=True, exist_ok=True)
-        copy.write_bytes(sign_extend_loads(source.read_bytes().decode()).encode())
+        copy.write_bytes(rewrite(source.read_bytes().decode()).encode())
 
 
 @functools.cache

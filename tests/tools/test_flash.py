@@ -60,7 +60,7 @@ class Part:
     deinit = feed = value
 class machine:
     Pin = Timer = WDT = Part
-    mem32 = {}
+    mem32 = {0x4005800C: 0}
     def reset():
         for name in list(sys.modules):
             if name.startswith('clearpes'):
@@ -159,6 +159,29 @@ def test_a_bare_board_and_then_a_running_one_are_flashed_and_boot(cli, monkeypat
     found = stored()
     assert (found["main_before_clearpes.py"], found["notes.txt"]) == (b"blink = 1", b"mine")
     assert "main_before_clearpes.py" in first.err and not any("clearpes_new" in name for name in found)
+
+
+@on_micropython
+@pytest.mark.parametrize(
+    ("damage", "error"),
+    [
+        (lambda name, data: None if "/dsp/" in name or "/sensors/" in name else data, "ImportError"),
+        (lambda name, data: b"junk" if name.endswith("dsp/buffers.mpy") else data, "ValueError"),
+    ],
+    ids=["no core", "corrupt module"],
+)
+def test_a_board_with_a_damaged_core_says_so_and_is_flashed_again(cli, monkeypatch, tmp_path, damage, error):
+    stage_firmware(tmp_path)
+    monkeypatch.setattr(files, "clearpes_firmware", SimpleNamespace(__file__="clearpes_firmware/__init__.py"))
+    sound = files.build(files.Target("x64", "6.3", "1.29.0"))
+    monkeypatch.setattr(install, "build", lambda *_: sound)
+    format_flash({name: left for name, data in sound.items() if (left := damage(name, data))})
+    with pico() as board:
+        with Board(board.port, 30) as failed:
+            assert failed.description.error.startswith(error)
+        assert cli("flash", "--port", board.port).status == 0
+        with Board(board.port) as running:
+            assert (running.description.error, running.description.core) == (None, "viper")
 
 
 @on_micropython

@@ -11,7 +11,9 @@ else:
 
 def zeros(count: int) -> "ptr32":
     """Allocate a buffer of 32-bit integers. For start-up only."""
-    return array("i", bytearray(4 * count))
+    buffer = array("i", range(count))  # a copy of zero bytes would leave a hole as large in the heap
+    fill(buffer, count, 0)
+    return buffer
 
 
 @micropython.viper

@@ -30,6 +30,9 @@ class Sensors(Protocol):
     def waiting(self) -> int:
         """How many samples can be read now."""
 
+    def due_ms(self, count: int) -> int:
+        """How long until `count` will be waiting, rounded up. 0 only if they are."""
+
     def read(self, block: Samples, count: int) -> None:
         """Take the oldest `count` of the waiting samples."""
 

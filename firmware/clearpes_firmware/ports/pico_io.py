@@ -118,10 +118,12 @@ class PicoBuses:
     def free_i2c(self) -> None:
         """After a glitch or a reset in mid-byte a chip holds SDA low, and the controller would wait for ever.
 
-        Clocking out the rest of the byte frees it. Safe in a hard interrupt.
+        Clocking out the rest of the byte frees it. While SCL is held low, requests that have timed out fill
+        the controller's queue, and its driver waits for room with no time-out. Opening it again empties that.
+        Safe in a hard interrupt.
         """
         sda, scl = self._sda, self._scl
-        if sda.value():
+        if sda.value() and scl.value():
             return
         scl.init(machine.Pin.OPEN_DRAIN, machine.Pin.PULL_UP)
         for _ in range(_CLOCKS_PER_BYTE):

@@ -3,12 +3,12 @@
 The stream is a pseudo-terminal, the sensors play a file in a loop, and the settings are a file.
 """
 
-import gc
 import sys
 import time
 
 from clearpes_firmware.app import App
 from clearpes_firmware.dsp.signals import RATE_HZ
+from clearpes_firmware.heap import collect, mem_free
 from clearpes_firmware.ports import Port
 from clearpes_firmware.protocol.fields import Samples, get_samples
 from clearpes_firmware.protocol.messages import BLOCK_SAMPLES, COUNTER_MASK, INPUT_FIELDS
@@ -45,6 +45,9 @@ class LoopedSensors:
 
     def waiting(self) -> int:
         return ((self._clock.now_ms() - self._read_until_ms) & COUNTER_MASK) // _PERIOD_MS
+
+    def due_ms(self, count: int) -> int:
+        return max(0, count * _PERIOD_MS - ((self._clock.now_ms() - self._read_until_ms) & COUNTER_MASK))
 
     def read(self, block: Samples, count: int) -> None:
         for i in range(count):
@@ -119,8 +122,8 @@ def main(terminal_fd: int, lifeline_fd: int, settings_fd: int, sensors_fd: "int 
         _Lifeline(_adopt(lifeline_fd)),
     )
     app = App(port)
-    gc.collect()
-    print(READY, gc.mem_free())  # type: ignore[attr-defined]
+    collect()
+    print(READY, mem_free())
     app.run()
 
 

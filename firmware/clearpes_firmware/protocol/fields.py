@@ -1,8 +1,8 @@
 """Little-endian numbers in a frame, read and written without allocating."""
 
 import sys
+from array import array
 
-from clearpes_firmware.dsp.buffers import zeros
 from clearpes_firmware.dsp.signals import RESULT_FIELDS
 from clearpes_firmware.protocol.messages import FLOW, INPUT_FIELDS, PAW, RAW
 
@@ -92,6 +92,6 @@ class Samples:
     """Room for a block of the three inputs, in counts."""
 
     def __init__(self, count: int) -> None:
-        self.pes = zeros(count)
-        self.paw = zeros(count)
-        self.flow = zeros(count)
+        self.pes = array("i", [0] * count)
+        self.paw = array("i", [0] * count)
+        self.flow = array("i", [0] * count)

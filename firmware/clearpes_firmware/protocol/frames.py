@@ -5,8 +5,7 @@ before it. A frame is always shorter than one COBS block, which lets both direct
 """
 
 import sys
-
-from clearpes_firmware.dsp.buffers import zeros
+from array import array
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -33,7 +32,7 @@ _RESIDUE_LOW = const(0x20E3)
 
 
 def _crc_table() -> "ptr32":
-    table = zeros(256)
+    table = array("i", range(256))
     for byte in range(256):
         high, low = 0, byte
         for _ in range(8):

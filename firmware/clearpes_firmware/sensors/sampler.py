@@ -118,6 +118,11 @@ class Sampler:
         if shared:
             self.tick_us = PERIOD_US // 2
 
+    def try_out(self) -> None:
+        """Ask each driver once. One that is broken raises here, which in an interrupt it couldn't."""
+        for device in self._chips + self._polled:
+            device.read()
+
     def begin(self) -> None:
         self._due_us = ((self._now_us() & _NUMBER_MASK) + PERIOD_US - _EARLY_US) & _NUMBER_MASK
 
@@ -148,6 +153,13 @@ class Sampler:
 
     def waiting(self) -> int:
         return (self.head - self.tail) & _NUMBER_MASK
+
+    def due_ms(self, count: int) -> int:
+        ahead = count - self.waiting()
+        if ahead <= 0:
+            return 0
+        late_us = (((self._now_us() & _NUMBER_MASK) - self._due_us + PERIOD_US) & _NUMBER_MASK) - PERIOD_US
+        return max(1, ((ahead - 1) * PERIOD_US + _EARLY_US - late_us + 999) // 1000)
 
     def read(self, block: Samples, count: int) -> None:
         missing = 0

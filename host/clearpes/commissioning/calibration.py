@@ -48,6 +48,7 @@ def read_calibration(board: Board) -> dict[str, Calibration]:
 
 def wired(board: Board, inputs: Sequence[str] = ()) -> list[str]:
     """The inputs that were asked for, or else all that have a sensor."""
+    board.require_started()
     present = [name for name in INPUT_NAMES if name in board.description.sensors]
     if absent := [name for name in inputs if name not in present]:
         raise InputError(f"the board has no sensor for {absent[0]}. Choose one with 'clearpes settings'.")

@@ -74,6 +74,11 @@ def check(board: Board) -> Checked:
     """Changes no setting. The board is fit for use if `problems` is empty."""
     period_ms = 1000 / board.description.rate_hz
     block_ms = messages.BLOCK_SAMPLES * period_ms
+    if failure := board.failure():
+        problem = failure[0].upper() + failure[1:]
+        return Checked(
+            [problem], {}, block_ms, _heap(_health(board)), {}, 0, 0, None, "the board didn't start"
+        )
     tests = {name: _self_test(board, method.id) for name, method in board.description.methods.items()}
     problems = []
     for name, test in tests.items():
@@ -99,13 +104,17 @@ def check(board: Board) -> Checked:
         problems.append("The line lost samples: check the cable.")
     if health.most_waiting * period_ms > _MOST_BACKLOG_MS:
         problems.append("The board fell behind its sensors: use a faster board, or fewer sensors.")
-    heap = health.free_heap_bytes if health.free_heap_bytes >= 0 else None
+    heap = _heap(health)
     backlog_ms = health.most_waiting * period_ms
     return Checked(problems, tests, block_ms, heap, sensors, lost, backlog_ms, *_spectrum(board, sensors))
 
 
 def _health(board: Board) -> _Health:
     return _Health(*_fields(board.ask(messages.HEALTH)))
+
+
+def _heap(health: _Health) -> int | None:
+    return health.free_heap_bytes if health.free_heap_bytes >= 0 else None
 
 
 def _fields(answer: bytes) -> tuple[int, ...]:

@@ -17,7 +17,7 @@ Confirm = Callable[[str], bool]
 
 _WIRING = ("line", "sensor", "channel", "low", "high")
 _FAREWELL_S = 0.5  # a board that is about to restart takes no commands
-_RESTART_S = 15.0
+_RESTART_S = 25.0  # a start that hangs is ended by the watchdog, and then reported
 
 
 def unit(name: str) -> str:
@@ -37,7 +37,8 @@ def read_settings(board: Board) -> dict[str, Value]:
 def change_settings(board: Board, changes: Mapping[str, Value], confirm: Confirm | None = None) -> bool:
     """Store all of the changes or none. Returns False if `confirm` said no.
 
-    A change of wiring discards that input's calibration and restarts the board, so open it again.
+    A change of wiring discards that input's calibration and restarts the board. Its description is then
+    read again, unless it has moved to its other line.
     """
     keys = board.description.settings
     if unknown := [name for name in changes if name not in keys]:
@@ -72,6 +73,7 @@ def _wait_for(board: Board) -> None:
     usual_s, board.patience_s = board.patience_s, _RESTART_S
     try:
         board.status()
+        board.refresh()
     except DeviceError as error:
         raise DeviceError("the settings were stored, but the board hasn't come back. Reset it.") from error
     finally:

@@ -86,8 +86,26 @@ class Board:
     def status(self) -> Status:
         return replies.parse_status(self.ask(messages.STATUS))
 
+    def refresh(self) -> None:
+        """Read the description again, as after a change of wiring."""
+        self.description = self._identify()
+
+    def failure(self) -> str | None:
+        """If the board didn't start, its own error and what to do about it."""
+        if self.description.error is None:
+            return None
+        return (
+            f"the board on {self.port} didn't start: {self.description.error}. Switch it off and on. "
+            "If that doesn't help, change its wiring with 'clearpes settings', or run 'clearpes flash'."
+        )
+
+    def require_started(self) -> None:
+        if failure := self.failure():
+            raise DeviceError(failure)
+
     def method(self, name: str | None = None) -> Method:
         """The board's method of this name, or the one in its settings."""
+        self.require_started()
         methods = self.description.methods
         if name is None:
             stored = self.configure("method")
@@ -216,13 +234,15 @@ class Board:
     def _identify_again(self, method: str) -> None:
         """After a reset. The board may have been flashed meanwhile, and counts must keep their meaning."""
         description = self._identify()
-        if _meaning(description, method) != _meaning(self.description, method):
+        if description.error is None and _meaning(description, method) != _meaning(self.description, method):
             raise DeviceError(
                 f"the board on {self.port} came back with another rate, scale or delay. Start again."
             )
         self.description = description
+        self.require_started()
 
     def _start(self, source: int, method: str | None, index: int = 0) -> None:
+        self.require_started()
         capability = "replay" if source == messages.FROM_REPLAY else "sensors"
         if capability not in self.description.capabilities:
             cure = (

@@ -44,6 +44,11 @@ class Description:
     entries: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
     """The description as it was sent, with any keys that have no field here."""
 
+    @property
+    def error(self) -> str | None:
+        """Why the board didn't start, in its own words. It then has no sensors and no core."""
+        return str(self.entries.get("error") or "") or None
+
 
 @dataclass(frozen=True)
 class Status:

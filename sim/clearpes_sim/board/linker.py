@@ -24,6 +24,7 @@ def link(folder: Path, entry: str) -> list[str]:
     Where two modules define the same name the later one's is changed, so `entry`'s own must be unique.
     """
     linker = _Linker(folder)
+    linker.load(entry.partition(".")[0])  # as an import would
     linker.load(entry)
     return [path.relative_to(folder).as_posix() for path in linker.order]
 
@@ -35,6 +36,13 @@ def _statements(body: list[ast.stmt]) -> Iterator[ast.stmt]:
             yield from _statements(statement.body if _ON_MICROPYTHON[test] else statement.orelse)
         else:
             yield statement
+
+
+def _skipped(body: list[ast.stmt]) -> Iterator[ast.stmt]:
+    """Those for CPython. MicroPython would still parse them, and keep their names."""
+    for statement in body:
+        if isinstance(statement, ast.If) and (test := ast.unparse(statement.test)) in _ON_MICROPYTHON:
+            yield from statement.orelse if _ON_MICROPYTHON[test] else statement.body
 
 
 def _defined(statement: ast.stmt) -> list[str]:
@@ -61,7 +69,9 @@ class _Linker:
         source = path.read_bytes().decode()
         edits: list[Edit] = []
         code = []
-        for statement in _statements(ast.parse(source).body):
+        body = ast.parse(source).body
+        edits += [replace_statement(statement, "pass") for statement in _skipped(body)]
+        for statement in _statements(body):
             if isinstance(statement, ast.ImportFrom) and statement.module in self._paths:
                 self._import(statement, names)
                 edits.append(replace_statement(statement, "pass"))

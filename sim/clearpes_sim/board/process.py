@@ -19,8 +19,7 @@ from clearpes_sim.micropython import find_micropython, stage_firmware
 HEAP_KIB = 128
 _START_S = 30.0
 _END_S = 2.0
-# Collecting often packs what the imports keep. Left to itself it is scattered, and no buffer fits between.
-_PROGRAM = "import gc\ngc.threshold(1024)\nfor _ in open('order'): execfile(_.strip())\nmain{}"
+_PROGRAM = "for _ in open('order'): execfile(_.strip())\nmain{}"
 _VIPER_PROBE = "@micropython.viper\ndef probe() -> int:\n    return 0"
 
 
@@ -51,7 +50,10 @@ class MicroPythonBoard:
             stage_firmware(folder)
             fold_constants(folder)
             share_local_names(folder)
-            (folder / "order").write_text("\n".join(link(folder, virtual.__name__)), encoding="utf-8")
+            # The files are run from within their package, since MicroPython keeps each one's path.
+            order = [path.partition("/")[2] for path in link(folder, virtual.__name__)]
+            folder /= virtual.__name__.partition(".")[0]
+            (folder / "order").write_text("\n".join(order), encoding="utf-8")
 
             lifeline, held_end = os.pipe()
             passed.callback(os.close, lifeline)
@@ -68,7 +70,7 @@ class MicroPythonBoard:
                 self._process = subprocess.Popen(
                     [micropython, "-X", f"heapsize={HEAP_KIB}K", "-c", program],
                     cwd=folder,
-                    env={**os.environ, "MICROPYPATH": str(folder)},  # not the user's own library
+                    env={**os.environ, "MICROPYPATH": str(folder.parent)},  # not the user's own library
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.STDOUT,

@@ -27,8 +27,7 @@ __all__ = ["StandInPico", "stand_in_pico", "to_levels"]
 HEAP_KIB = 210
 _START_S = 30.0
 _BOOT = """
-import gc, sys
-gc.threshold(1024)
+import sys
 from clearpes_sim.pico import machine
 machine.power_up({wiring}, open("signals", "rb"), {speed}, {grounded})
 sys.modules["machine"] = sys.modules["time"] = machine
@@ -45,6 +44,11 @@ def to_levels(values: ArrayLike, low: float = -70.31, high: float = 70.31) -> "n
     """What a sensor with this range puts out: 10% to 90% of 32768, clipped at 5% and 95%."""
     share = 0.1 + 0.8 * (np.asarray(values, float) - low) / (high - low)
     return np.asarray(np.rint(32768 * np.clip(share, 0.05, 0.95)), np.int16)
+
+
+def check_wiring(wiring: Sequence[tuple[str, int]]) -> None:
+    if unknown := [kind for kind, _ in wiring if kind not in SENSOR_NAMES]:
+        raise InputError(f"there is no sensor '{unknown[0]}'. Choose from: {', '.join(SENSOR_NAMES[1:])}.")
 
 
 class StandInPico:
@@ -126,8 +130,7 @@ def stand_in_pico(
 
     It runs at up to `speed` times real time. `grounded` pins are held low.
     """
-    if unknown := [kind for kind, _ in wiring if kind not in SENSOR_NAMES]:
-        raise InputError(f"there is no sensor '{unknown[0]}'. Choose from: {', '.join(SENSOR_NAMES[1:])}.")
+    check_wiring(wiring)
     if not (micropython := usable_micropython()):
         raise InputError("a stand-in Pico needs MicroPython on x86-64 Linux. Use the plain virtual board.")
     with tempfile.TemporaryDirectory(prefix="clearpes-pico-") as name:

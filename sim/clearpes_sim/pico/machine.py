@@ -94,7 +94,12 @@ def _require(condition: object, what: str) -> None:
 
 
 class _Memory:
+    def __getitem__(self, address: int) -> int:
+        return 0
+
     def __setitem__(self, address: int, value: int) -> None:
+        if address == 0x4005800C:  # the watchdog's scratch register
+            return
         _require(address == _WATCHDOG_CLEAR and value == 1 << 30, "a write to an unknown register")
         _chip.watchdog_us = 0
 

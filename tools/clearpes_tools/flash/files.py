@@ -9,6 +9,8 @@ from typing import Self
 
 import clearpes_firmware
 from clearpes.errors import DeviceError, InputError
+from clearpes_sim.board.constants import fold_constants
+from clearpes_sim.micropython import copy_source
 
 PACKAGE = clearpes_firmware.__name__
 MAIN = "main.py"
@@ -59,9 +61,12 @@ def build(target: Target, mpy_cross: Path | None = None) -> dict[str, bytes]:
     package = Path(clearpes_firmware.__file__).parent
     files = {}
     with tempfile.TemporaryDirectory(prefix="clearpes-mpy-") as folder:
-        output = Path(folder, "module.mpy")
-        for source in sorted(package.rglob("*.py")):
-            name = source.relative_to(package).as_posix()
+        output, copy = Path(folder, "module.mpy"), Path(folder, PACKAGE)
+        copy_source(package, Path(folder))
+        # It saves heap and time, and leaves the way back needing no file of the core.
+        fold_constants(Path(folder))
+        for source in sorted(copy.rglob("*.py")):
+            name = source.relative_to(copy).as_posix()
             if name != MAIN and name not in _NOT_FOR_A_PICO:
                 # -s keeps this computer's folders out of the board's tracebacks and its heap.
                 _run(compiler, f"-march={target.architecture}", "-s", name, "-o", str(output), str(source))

@@ -21,7 +21,7 @@ _STAGE = "clearpes_new"
 _TRASH = "clearpes_old"
 _KEPT_MAIN = "main_before_clearpes.py"
 _MICROPYTHON_USB = (0x2E8A, 0x0005)
-_BOOT_S = 15.0
+_BOOT_S = 25.0  # a start that hangs is ended by the watchdog, and then reported
 
 # These run on the board. A folder is renamed before it is emptied, so no half of one can be imported.
 _HELPERS = f"""
@@ -118,11 +118,12 @@ def flash(port: str, mpy_cross: Path | None, progress: Callable[[int, int], None
 
 
 def await_firmware(port: str) -> str | None:
-    """The version that answers after the reset, or None if nothing does."""
+    """The version that answers after the reset, or None if nothing does. Raises if it didn't start."""
     until_s = time.monotonic() + _BOOT_S
     while time.monotonic() < until_s:
         time.sleep(0.25)
         with contextlib.suppress(InputError, SilenceError), Board(port, 1.0) as board:
+            board.require_started()
             return board.description.firmware
     return None
 

@@ -26,14 +26,17 @@ def command(port: str | None, as_json: bool) -> None:
       clearpes check --port COM3 --json
     """
     with boards.open_board(port) as board:
-        click.echo("Running the self-test, then listening to the sensors for 20 s.", err=True)
+        if not board.description.error:
+            click.echo("Running the self-test, then listening to the sensors for 20 s.", err=True)
         checked, about = check(board), board.description
     if as_json:
         names = {key: about.entries[key] for key in ("board", "firmware", "runtime", "core")}
+        names["error"] = about.error
         click.echo(json.dumps({"passed": not checked.problems, **names, **asdict(checked)}, indent=2))
     else:
         heading = f"{about.board}, firmware {about.firmware} on {about.runtime} {about.runtime_version}"
-        for label, text in ("board", heading), *_rows(checked):
+        failed = [("start-up", f"FAILED: {about.error}")] if about.error else []
+        for label, text in ("board", heading), *failed, *_rows(checked):
             click.echo(f"{label:<14}{text}")
     if checked.problems:
         raise DeviceError(" ".join(checked.problems))

@@ -42,4 +42,5 @@ def _words(found: Found) -> str | None:
     if (board := found.description) is None:
         return found.why_not
     sensors = ", ".join(f"{name} {kind}" for name, kind in sorted(board.sensors.items())) or "no sensors"
-    return f"{board.board} board, firmware {board.firmware}: {sensors}"
+    state = f"{sensors}, because it didn't start: {board.error}" if board.error else sensors
+    return f"{board.board} board, firmware {board.firmware}: {state}"

@@ -47,6 +47,8 @@ def command(changes: tuple[str, ...], port: str | None, yes: bool, as_json: bool
             click.echo(f"The board has moved to its {line} line.", err=True)
             return 0
         values = read_settings(board)
+    if failure := board.failure():
+        warnings.warn(failure, ClearpesWarning, stacklevel=1)
     if values["pes_sensor"] == "none" and {values["paw_sensor"], values["flow_sensor"]} != {"none"}:
         warnings.warn("nothing is sampled until pes_sensor is set too", ClearpesWarning, stacklevel=1)
     click.echo(json.dumps(values, indent=2) if as_json else "\n".join(f"{k}={v}" for k, v in values.items()))
