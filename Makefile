@@ -5,7 +5,7 @@ BUILD_CORE := $(BIN)/python setup.py --quiet build_ext --inplace
 # The extension refuses to load unless it was built from today's source.
 CORE_IS_CURRENT := $(BIN)/python -c "import clearpes_firmware._compiled"
 
-.PHONY: demo test test-long lint flash firmware core setup
+.PHONY: demo test test-long test-chip chip lint flash firmware core setup
 
 demo: setup
 	mkdir -p out
@@ -18,6 +18,12 @@ test: setup
 
 test-long: setup
 	$(BIN)/pytest -m long
+
+test-chip: chip
+	$(BIN)/pytest -m chip -n 2 --dist worksteal
+
+chip: setup
+	$(BIN)/clearpes chip $(if $(MICROPYTHON),--micropython "$(MICROPYTHON)")
 
 flash: setup
 	$(BIN)/clearpes flash $(if $(PORT),--port "$(PORT)")

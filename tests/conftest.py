@@ -71,6 +71,15 @@ def recordings():
     return folder
 
 
+@pytest.fixture(scope="session")
+def chip_parts():
+    from clearpes_sim.chip import find_parts
+
+    if not find_parts().complete:
+        pytest.skip("the emulated chip is absent: run `make chip`")
+    return find_parts()
+
+
 @pytest.fixture
 def cli(capfd):
     """Run `clearpes ARGUMENTS...` in this process."""

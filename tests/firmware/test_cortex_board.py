@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 from clearpes_firmware.protocol import messages
-from clearpes_firmware.settings import SENSOR_NAMES
 from clearpes_tools.cortex.firmware import Firmware
 from clearpes_tools.cortex.machine import Machine
 from clearpes_tools.cortex.rig import Rig
@@ -85,23 +84,3 @@ def test_the_self_test_and_the_commissioning_commands(firmware):
         test.synthesize(pes, len(pes), index)
         test.fold(pes, len(pes), 8388592)
     assert {"selftest.synthesize", "selftest.fold"} <= firmware.emulated
-
-
-@pytest.mark.parametrize("sensor", ["adc", "ads1115", "mcp3208", "honeywell-i2c"])
-@pytest.mark.parametrize("inputs", [1, 3])
-def test_the_cost_of_sampling(sensor, inputs):
-    """By the estimates of docs/speed.md. With -s it prints the figures of docs/hardware.md."""
-    firmware, now_us, number = Firmware(), [0], SENSOR_NAMES.index(sensor)
-    values = array("i", [0, 0, *(n for i in range(3) for n in (number * (i < inputs), i, -1, 1, 0, 10000))])
-    sampler = firmware.module("sensors.choose").choose_sensors(values, Buses(), lambda: now_us[0])
-    block = firmware.module("protocol.fields").Samples(4)
-    sampler.begin()
-    firmware.interpreter_cycles.clear()
-    while now_us[0] < 1_000_000:
-        now_us[0] += sampler.tick_us
-        sampler.tick()
-        if sampler.waiting() == 4:
-            sampler.read(block, 4)
-    percent = firmware.interpreter_cycles.total() / 125e6 * 100
-    print(f"\n{inputs} x {sensor}: {percent:.0f}%")
-    assert percent < 15

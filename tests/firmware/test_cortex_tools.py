@@ -7,7 +7,6 @@ import pytest
 import unicorn
 
 from clearpes_tools.cortex import costs
-from clearpes_tools.cortex.costs import OPERATIONS
 from clearpes_tools.cortex.firmware import Firmware
 from clearpes_tools.cortex.machine import Machine
 from clearpes_tools.cortex.mpy import CortexError, Kernel
@@ -16,8 +15,6 @@ from clearpes_tools.cortex.timing import decode
 HEAD = """\
 from types import SimpleNamespace as Stage
 ptr32 = micropython = None
-const = int
-_OWN = const(4)
 TABLE = [7]
 @micropython.viper
 def kernel(values: ptr32, x: int) -> int:
@@ -84,7 +81,7 @@ def test_division_rounds_down_and_a_long_literal_is_read(load):
 def test_a_long_integer_between_kernels_is_caught_by_one(load, function):
     _, module = load(function=function)
     module.function(array("i", [2**30 - 1]), 2**29 - 1)
-    with pytest.raises(CortexError, match=rf"sample.py:10: a 32-bit board would allocate {2**30}"):
+    with pytest.raises(CortexError, match=rf"sample.py:8: a 32-bit board would allocate {2**30}"):
         module.function(array("i", [2**30]), 2**29)
 
 
@@ -94,18 +91,6 @@ def test_a_float_is_caught_but_not_at_start_up(load):
         module.function(None, 3)
     firmware.heap_locked = False
     assert module.function(None, 3) == 1
-
-
-def test_the_interpreter_is_charged_for_what_runs(load):
-    firmware, module = load(function="for i in range(x):\n    values[i] = i and i + 2 * _OWN", counting=True)
-    spent = []
-    for turns in range(3):
-        firmware.interpreter_cycles.clear()
-        module.function([0, 0], turns)
-        spent.append(firmware.interpreter_cycles["sample.function"])
-    turn = sum(OPERATIONS[name] for name in ("loop turn", "element store", "local", "local", "local"))
-    skippable = sum(OPERATIONS[name] for name in ("branch", "local", "literal", "operator"))
-    assert (spent[1] - spent[0], spent[2] - spent[1]) == (turn, turn + skippable)
 
 
 def test_cycles_are_those_of_arms_table():

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from clearpes_sim.chip.parts import FOLDER_VARIABLE
 from clearpes_tools.bench import speed, speed_command, speed_host
 
 pytestmark = pytest.mark.long
@@ -14,7 +15,6 @@ MET = {
     "m0_core_percent": 15,
     "worst_block_percent": 50,
     "state_bytes": 48 * 1024,
-    "host_speed_up": 10,
     "host_growth": 11,
 }
 
@@ -26,21 +26,20 @@ def board():
 
 
 @pytest.fixture
-def bench(cli, board, monkeypatch):
-    """The host's times are given, since a test may not depend on a clock."""
+def bench(cli, board, monkeypatch, tmp_path):
+    """With no chip. The host's times are given, since a test may not depend on a clock."""
+    monkeypatch.setenv(FOLDER_VARIABLE, str(tmp_path))
 
-    def invoke(*arguments, yardstick_s=30):
+    def invoke(*arguments, longer_s=9):
         monkeypatch.setattr(speed, "measure_board", lambda *_: board)
-        monkeypatch.setattr(
-            speed_host, "measure_host", lambda *_: speed_host.HostSpeed(600, 1, yardstick_s, 9)
-        )
+        monkeypatch.setattr(speed_host, "measure_host", lambda *_: speed_host.HostSpeed(600, 1, 3, longer_s))
         monkeypatch.setattr(speed_host, "measure_slow_methods", lambda _: {"eemd": 2.5, "dssst": 40})
         return cli("bench", "speed", *arguments)
 
     return invoke
 
 
-@pytest.mark.parametrize("key", ["m0_core_percent", "worst_block_percent", "state_bytes"])
+@pytest.mark.parametrize("key", ["m0_core_percent", "state_bytes"])
 def test_the_board_meets_its_target(bench, key):
     assert json.loads(bench("--board-only", "--json").out)[key] <= MET[key]
 
@@ -54,19 +53,19 @@ def test_json_has_the_figures_and_they_add_up(bench):
     figures = json.loads(done.out)
     per_second = 25 * sum(kernel["mean_cycles"] for kernel in figures["kernels"])
     assert figures["m0_core_percent"] == pytest.approx(100 * per_second / 125e6)
-    assert 0 < figures["m0_core_percent"] <= figures["m0_worst_percent"] < figures["worst_block_percent"]
-    assert figures["worst_block_percent"] >= figures["m0_core_percent"] + figures["interpreter_percent"]
+    assert 0 < figures["m0_core_percent"] <= figures["m0_worst_percent"]
+    assert figures["worst_block_percent"] is None and "make chip" in done.err
     assert figures["state_bytes"] > 10_000
     assert {kernel["name"]: kernel["calls"] for kernel in figures["kernels"]}["frames._crc"] == 2
-    assert (figures["host_speed_up"], figures["host_growth"]) == (30, 9)
+    assert (figures["host_speed_up"], figures["host_growth"]) == (3, 9)
     assert figures["slow_methods_times_real_time"] == {"eemd": 2.5, "dssst": 40}
     assert (done.status, figures["missed"]) == (0, [])
 
 
 def test_a_missed_target_is_named_and_fails_the_command(bench):
-    done = bench(yardstick_s=9.5)
+    done = bench(longer_s=11.5)
     assert done.status == 1
-    assert "9.5  at least 10     MISSED" in done.out
+    assert "11.5  at most 11      MISSED" in done.out
     assert "eemd at 2.5 times real time" in done.out
     assert "host" not in bench("--board-only", "--all").out
 
@@ -74,7 +73,7 @@ def test_a_missed_target_is_named_and_fails_the_command(bench):
 @pytest.mark.parametrize("key", MET)
 def test_each_target_is_missed_only_beyond_its_limit(key):
     assert speed_command.missed_targets(MET) == []
-    beyond = MET[key] + (-0.01 if key == "host_speed_up" else 0.01)
+    beyond = MET[key] + 0.01
     assert speed_command.missed_targets(MET | {key: beyond}) == [key]
 
 

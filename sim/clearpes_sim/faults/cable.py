@@ -16,7 +16,7 @@ from clearpes.link.line import FrameReader, open_port
 from clearpes.link.replies import parse_results
 from clearpes_firmware.dsp.signals import RATE_HZ
 from clearpes_firmware.protocol.messages import RESULTS
-from clearpes_sim.board import virtual_board
+from clearpes_sim.board import VirtualBoard, virtual_board
 from clearpes_sim.faults.fault import NOISES, Fault
 from clearpes_sim.faults.noise import Noise
 from clearpes_sim.faults.plug import open_plug
@@ -26,6 +26,7 @@ _REST_S = 0.005
 
 # Switches a board on for a `with` block, and gives its port.
 Power = Callable[[], AbstractContextManager[str]]
+Start = Callable[[], AbstractContextManager[VirtualBoard]]
 
 
 @dataclass
@@ -144,14 +145,14 @@ class Cable:
 
 
 def faulty_board(
-    faults: Iterable[Fault] = (), sensors: Counts | None = None, seed: int = 0
+    faults: Iterable[Fault] = (), sensors: Counts | None = None, seed: int = 0, board: Start | None = None
 ) -> AbstractContextManager[Cable]:
-    """Run a virtual board behind a faulty cable during a `with` block."""
+    """Run a virtual board behind a faulty cable during a `with` block, or the board that `board` starts."""
 
     @contextlib.contextmanager
     def power() -> Iterator[str]:
-        with virtual_board(sensors) as board:
-            yield board.port
+        with board() if board else virtual_board(sensors) as running:
+            yield running.port
 
     return Cable(power, faults, seed, can_reset=True)._carrying()
 

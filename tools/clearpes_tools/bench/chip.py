@@ -1,7 +1,10 @@
 """The firmware's load and heap on the emulated RP2040, while it samples a patient and streams to a host."""
 
 import json
+import os
 import struct
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,11 +31,47 @@ class Trial:
     """Arguments of `simulate`."""
 
 
+def _three(sensor: str, channels: tuple[int, int, int] = (0, 1, 2)) -> Wiring:
+    return [(sensor, channel) for channel in channels]
+
+
+WIRINGS = {
+    "one-honeywell": Trial([("honeywell-i2c", 0)]),
+    "three-honeywells": Trial(_three("honeywell-i2c")),
+    "two-honeywells-spi": Trial([("honeywell-spi", 0), ("honeywell-spi", 1)]),
+    "three-on-ads1115": Trial(_three("ads1115")),
+    "three-on-ads1115-uart": Trial(_three("ads1115"), {"line": "uart"}),
+    "three-ads1115s": Trial(_three("ads1115", (0, 4, 8))),
+    "three-on-mcp3008": Trial(_three("mcp3008")),
+    "three-on-mcp3208": Trial(_three("mcp3208")),
+    "three-on-adc": Trial(_three("adc")),
+}
+"""The usual one, and the dearest that each sensor allows."""
+
+
 @dataclass(frozen=True)
 class Measured:
     load: Load
     free_heap_bytes: int
     runtime_version: str
+
+
+def measure_all(
+    trials: Mapping[str, Trial],
+    uf2: bytes,
+    duration_s: float,
+    profile: bool = False,
+    flash_cache: bool = False,
+) -> dict[str, Measured]:
+    """Each chip is a process, so threads are enough to use every core."""
+    pool = ThreadPoolExecutor(os.cpu_count())
+    try:
+        results = pool.map(
+            lambda trial: measure(trial, uf2, duration_s, profile, flash_cache), trials.values()
+        )
+        return dict(zip(trials, results, strict=True))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def measure(

@@ -1,4 +1,4 @@
-"""What the firmware costs on a Pico: counted cycles for kernels, an estimate for the rest, and memory."""
+"""What the signal's path costs on a Pico: counted cycles for each kernel, and memory."""
 
 from array import array
 from collections import Counter
@@ -15,11 +15,6 @@ from clearpes_sim.patient import simulate
 from clearpes_tools.cortex.firmware import Firmware
 from clearpes_tools.cortex.machine import Machine
 from clearpes_tools.cortex.rig import Rig
-from clearpes_tools.cortex.sampling import DearestSampling
-
-CLOCK_HZ = 125_000_000
-BLOCK_CYCLES = CLOCK_HZ * BLOCK_SAMPLES // RATE_HZ
-"""A block is a tick of the core, and its deadline is the next one."""
 
 PATIENTS: dict[str, dict[str, Any]] = {
     "regular": {},
@@ -41,32 +36,20 @@ class Cost:
     name: str
     mean_cycles: float
     worst_cycles: int
-    calls: float | None = None
+    calls: float
 
 
 @dataclass(frozen=True)
 class _Block:
-    kernels: Counter[str]
-    interpreter: Counter[str]
+    cycles: Counter[str]
     calls: Counter[str]
-    sampling_cycles: int
-    """The sampler's and drivers' part of the kernels and the interpreter."""
-
-    @property
-    def cycles(self) -> int:
-        return self.kernels.total() + self.interpreter.total()
 
 
 @dataclass(frozen=True)
 class BoardSpeed:
     kernels: list[Cost]
-    """For the patient whose kernels cost most, as is `interpreter`."""
-    interpreter: list[Cost]
+    """For the patient whose kernels cost most."""
     worst_kernel_cycles: int
-    worst_block_cycles: dict[str, int]
-    """By patient: kernels and interpreter together, in the block where their sum is largest."""
-    sampling_cycles: int
-    """The part of a block that is sampling."""
     state_bytes: int
     kernel_code_bytes: int
 
@@ -74,53 +57,35 @@ class BoardSpeed:
     def kernel_cycles(self) -> float:
         return sum(cost.mean_cycles for cost in self.kernels)
 
-    @property
-    def interpreter_cycles(self) -> float:
-        return sum(cost.mean_cycles for cost in self.interpreter)
-
-
-def percent(cycles_per_block: float) -> float:
-    return 100 * cycles_per_block / BLOCK_CYCLES
-
 
 def measure_board(method: str, warm_up_s: float, duration_s: float) -> BoardSpeed:
     """Run the app on each of the simulated patients, and count once the warm-up is over."""
     firmware = Firmware()
-    runs = {
-        name: _count(firmware, method, simulate(warm_up_s + duration_s, fs=RATE_HZ, **patient).pes, warm_up_s)
-        for name, patient in PATIENTS.items()
-    }
-    dearest = max(runs.values(), key=lambda blocks: sum(block.kernels.total() for block in blocks))
-    worst = {name: max(block.cycles for block in blocks) for name, blocks in runs.items()}
-    every_block = [block for blocks in runs.values() for block in blocks]
+    runs = [
+        _count(firmware, method, simulate(warm_up_s + duration_s, fs=RATE_HZ, **patient).pes, warm_up_s)
+        for patient in PATIENTS.values()
+    ]
     return BoardSpeed(
-        _costs([block.kernels for block in dearest], sum((block.calls for block in dearest), Counter())),
-        _costs([block.interpreter for block in dearest], None),
-        max(block.kernels.total() for block in every_block),
-        worst,
-        max(block.sampling_cycles for block in every_block),
+        _costs(max(runs, key=lambda blocks: sum(block.cycles.total() for block in blocks))),
+        max(block.cycles.total() for blocks in runs for block in blocks),
         _state_bytes(firmware),
         sum(len(kernel.code) for kernel in firmware.kernels(_SIGNAL_PACKAGE).values()),
     )
 
 
 def _count(firmware: Firmware, method: str, pes: Signal, warm_up_s: float) -> list[_Block]:
-    rig, sampling = Rig(firmware, to_counts(pes)), DearestSampling(firmware)
+    rig = Rig(firmware, to_counts(pes))
     rig.start(METHOD_NAMES.index(method))
     rig.sample(_blocks(warm_up_s) * BLOCK_SAMPLES)
     firmware.machine = Machine(counting=True)
-    counters = firmware.kernel_cycles, firmware.interpreter_cycles, firmware.kernel_calls
+    counters = firmware.kernel_cycles, firmware.kernel_calls
     blocks = []
     for _ in range(len(pes) // BLOCK_SAMPLES - _blocks(warm_up_s)):
         for counter in counters:
             counter.clear()
         for _ in range(_FRAMES_PER_BLOCK):
-            sampling.sample(BLOCK_SAMPLES // _FRAMES_PER_BLOCK)
-        sampling_cycles = firmware.kernel_cycles.total() + firmware.interpreter_cycles.total()
-        for _ in range(_FRAMES_PER_BLOCK):
             rig.sample(BLOCK_SAMPLES // _FRAMES_PER_BLOCK)
-        kernels, interpreter, calls = (counter.copy() for counter in counters)
-        blocks.append(_Block(kernels, interpreter, calls, sampling_cycles))
+        blocks.append(_Block(*(counter.copy() for counter in counters)))
     firmware.machine = None
     return blocks
 
@@ -157,14 +122,14 @@ def _blocks(duration_s: float) -> int:
     return round(duration_s * RATE_HZ / BLOCK_SAMPLES)
 
 
-def _costs(blocks: list[Counter[str]], calls: Counter[str] | None) -> list[Cost]:
-    totals: Counter[str] = sum(blocks, Counter())
+def _costs(blocks: list[_Block]) -> list[Cost]:
+    totals: Counter[str] = sum((block.cycles for block in blocks), Counter())
     return [
         Cost(
             name,
             cycles / len(blocks),
-            max(block[name] for block in blocks),
-            None if calls is None else calls[name] / len(blocks),
+            max(block.cycles[name] for block in blocks),
+            sum(block.calls[name] for block in blocks) / len(blocks),
         )
         for name, cycles in totals.most_common()
     ]

@@ -28,9 +28,9 @@ def chip_uf2(micropython: Path | None = None, more_files: Mapping[str, bytes] | 
 
 @contextlib.contextmanager
 def running_chip(
-    wiring: Wiring = (), levels: ArrayLike = 0, uf2: bytes | None = None, **settings: object
+    wiring: Wiring = (), levels: ArrayLike = 0, uf2: bytes | None = None, **settings: str | float
 ) -> Iterator[EmulatedPico]:
-    """A Pico that has started, and has then been given its wiring and these settings as a user would give them."""
+    """A Pico that has started, and then been given its wiring and these settings over its line."""
     for name, (sensor, channel) in zip(INPUT_NAMES, wiring, strict=False):
         settings |= {f"{name}_sensor": sensor, f"{name}_channel": channel}
     with EmulatedPico(find_parts(), uf2 or chip_uf2(), wiring, levels) as pico:

@@ -26,7 +26,7 @@ _TOOLS = {
 
 
 def build_micropython(work: Path, release: str | None = None) -> tuple[bytes, dict[str, int]]:
-    """Returns the UF2, and the symbols for a profile. The source and the ELF stay in `work`, for a debugger."""
+    """Returns the UF2, and the symbols for a profile. The source and the ELF stay in `work`."""
     require(_TOOLS, ", or give a MicroPython UF2 for the Pico")
     shutil.rmtree(work, ignore_errors=True)
     archive = Archive(work / "apt", (_STABLE, _TESTING))

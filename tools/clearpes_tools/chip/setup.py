@@ -21,7 +21,7 @@ _HAS_THE_BOOT_ROM = "rp2040py==0.3.6"
 
 
 def set_up(parts: Parts, uf2: Path | None, release: str | None, tell: Callable[[str], None]) -> None:
-    """MicroPython is the `uf2`, or else that `release`, or else the one that is there or the best on offer."""
+    """MicroPython is the `uf2`, or else that `release`, or else what is there or the best on offer."""
     image = read_micropython(uf2, PICOS["pico"])[1].encode() if uf2 else None
     require({"node": "nodejs", "npm": "npm"})
     make_folder(parts.folder)

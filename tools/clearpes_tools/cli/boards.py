@@ -1,7 +1,9 @@
 """What the commands that set up a board share."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
 
 import click
 
@@ -15,6 +17,27 @@ port_option = click.option(
     "--port", metavar="PORT", help="The board's serial port.  [default: the only board plugged in]"
 )
 yes_option = click.option("--yes", "-y", is_flag=True, help="Replace the stored values without asking.")
+micropython_option = click.option(
+    "--micropython",
+    type=Path,
+    metavar="FILE.uf2",
+    help="A Pico's, for the chip.  [default: that of 'make chip']",
+)
+
+
+def chip_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    chip = click.option("--chip", is_flag=True, help="Boot the firmware's UF2 on an emulated RP2040.")
+    return chip(micropython_option(command))
+
+
+def chosen_uf2(chip: bool, micropython: Path | None) -> bytes | None:
+    if not chip:
+        if micropython:
+            raise InputError("--micropython is for the emulated chip; give --chip too")
+        return None
+    from clearpes_tools.chip.boot import chip_uf2
+
+    return chip_uf2(micropython)
 
 
 def open_board(port: str | None) -> Board:

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
+from clearpes.errors import InputError
 from clearpes.methods import METHODS
 from clearpes.methods.dssst import BASELINES
 
@@ -93,3 +94,9 @@ def _with(options: Sequence[Callable[[_Command], _Command]], command: _Command) 
     for option in reversed(options):
         command = option(command)
     return command
+
+
+def refuse_without_file(reading: dict[str, Any]) -> None:
+    """For a command whose file may be left out."""
+    if any(value is not None for value in reading.values()):
+        raise InputError("--fs, --channel, --unit and --block describe a file; give one, or leave them out")

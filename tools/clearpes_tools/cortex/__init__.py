@@ -1,4 +1,4 @@
-"""The Pico's Cortex-M0+ as a test target: kernels run in an emulator, and the code between them is probed.
+"""Kernels one call at a time on an emulated Cortex-M0+, with the numbers between them checked.
 
-docs/speed.md gives the method and the source of each cost.
+Unlike the whole chip it needs no build, and it compares each call with Python. See docs/speed.md.
 """

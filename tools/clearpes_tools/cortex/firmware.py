@@ -22,7 +22,7 @@ class Firmware:
     """`module("app")` imports. What then happens to a kernel's calls depends on `machine`:
 
     With None they run as Python. With a Machine they run on that too, and the two must agree.
-    Interpreted code has its cycles estimated, or with `check_integers` has its numbers checked.
+    With `check_integers`, interpreted code has its numbers checked.
     """
 
     def __init__(self, folder: Path | None = None, check_integers: bool = False) -> None:
@@ -35,7 +35,6 @@ class Firmware:
         """With `check_integers`, a number that a 32-bit board would allocate is then an error."""
         self.kernel_calls: Counter[str] = Counter()
         self.kernel_cycles: Counter[str] = Counter()
-        self.interpreter_cycles: Counter[str] = Counter()
         self._check_integers = check_integers
         self._modules: dict[str, ModuleType] = {}
         self._machine_code = cache(cross_compile)
@@ -70,11 +69,8 @@ class Firmware:
         source = self._source(name)
         tree = ast.parse(source.read_bytes())
         if name != _STAND_INS:
-            tree = probes.add_probes(tree, source.stem, self._check_integers)
-        spent, lowest, highest = self.interpreter_cycles, probes.SMALL_INTS[0], probes.SMALL_INTS[-1]
-
-        def spend(function: str, cycles: int) -> None:
-            spent[function] += cycles
+            tree = probes.add_probes(tree, self._check_integers)
+        lowest, highest = probes.SMALL_INTS[0], probes.SMALL_INTS[-1]
 
         def check(value: object, line: int) -> object:
             small = lowest <= value <= highest if type(value) is int else type(value) is not float
@@ -84,7 +80,6 @@ class Firmware:
 
         vars(module)["__builtins__"] = vars(builtins) | {
             "__import__": self._import,
-            probes.SPEND: spend,
             probes.CHECK: check,
             probes.KERNEL: lambda function: self._twinned(source, function),
         }

@@ -48,12 +48,13 @@ def summarise(replay: Replay, elapsed_s: float) -> dict[str, Any]:
 
 def as_text(summary: dict[str, Any]) -> str:
     duration_s = summary["samples"] / summary["fs"]
-    runtime = _RUNTIME_NAMES.get(summary["runtime"], summary["runtime"])
+    name, _, machine = summary["runtime"].partition(" ")
+    runtime = f"{_RUNTIME_NAMES.get(name, name)} {summary['runtime_version']} {machine}".strip()
     bpm, prd, warm_up_s = summary["heart_rate_bpm"], summary["prd_percent"], summary["warm_up_s"]
     lines = {
         "source": summary["source"],
-        "board": f"{summary['board']}, firmware {summary['firmware']} on {runtime} "
-        f"{summary['runtime_version']}, method {summary['method']}",
+        "board": f"{summary['board']}, firmware {summary['firmware']} on {runtime}, "
+        f"method {summary['method']}",
         "samples": f"{summary['samples']} ({duration_s:.1f} s at {summary['fs']} Hz), "
         f"replayed in {summary['elapsed_s']:.1f} s",
         "lost": summary["lost"],

@@ -5,12 +5,20 @@ import click
 from clearpes_tools.bench import (
     accuracy_command,
     breaths_command,
+    chip_command,
     heart_rate_command,
     sounds_command,
     speed_command,
 )
 
-_BENCHMARKS = (accuracy_command, breaths_command, heart_rate_command, sounds_command, speed_command)
+_BENCHMARKS = (
+    accuracy_command,
+    breaths_command,
+    chip_command,
+    heart_rate_command,
+    sounds_command,
+    speed_command,
+)
 
 
 @click.group(commands=[module.command for module in _BENCHMARKS])

@@ -3,46 +3,68 @@
 import contextlib
 import time
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
 
+import clearpes
 from clearpes.commissioning import change_settings
-from clearpes.errors import DeviceError
+from clearpes.errors import DeviceError, InputError
 from clearpes.link import Board
 from clearpes_firmware.settings import SENSOR_NAMES
 from clearpes_sim.board import VirtualBoard, virtual_board
 from clearpes_sim.pico import stand_in_pico, to_levels
-from clearpes_sim.replay import Stimulus, from_simulator
+from clearpes_sim.replay import Stimulus, from_recording, from_simulator
+from clearpes_tools.chip.boot import running_chip
+from clearpes_tools.cli.boards import chip_options, chosen_uf2
+from clearpes_tools.cli.options import block_option, reading_options, refuse_without_file
 
 _PATIENT_S = 600.0
 _WATCH_S = 0.2
+_USUAL_SENSOR = "honeywell-i2c"
 
 
 @click.command()
+@click.argument("file", type=Path, required=False)
 @click.option(
     "--pico",
     type=click.Choice(SENSOR_NAMES[1:]),
-    help="Run a Pico's own port and driver, on a stand-in for this Pes sensor.",
+    help=f"Run a Pico's own driver on a stand-in for this Pes sensor.  [with --chip: {_USUAL_SENSOR}]",
 )
+@chip_options
 @click.option(
     "--hold", type=click.FloatRange(-300, 300), metavar="CMH2O", help="A steady Pes, with no patient."
 )
-def command(pico: str | None, hold: float | None) -> None:
+@reading_options
+@block_option
+def command(
+    file: Path | None,
+    pico: str | None,
+    chip: bool,
+    micropython: Path | None,
+    hold: float | None,
+    **reading: Any,
+) -> None:
     """Run a virtual board, and print its port.
 
-    It is the real firmware, on MicroPython where that is installed, with a simulated patient on its
-    sensors. Ctrl-C stops it.
+    It is the real firmware, on MicroPython where that is installed. Its sensors loop over FILE, or over a
+    simulated patient. Ctrl-C stops it.
 
     \b
     Examples:
       clearpes board
       clearpes board --pico honeywell-i2c --hold 1.5
+      clearpes board icu.txt --chip --pico ads1115
     """
-    if hold is not None and np.isnan(hold):
-        raise click.BadParameter("nan is not a pressure.", param_hint="--hold")
-    signals = from_simulator(_PATIENT_S) if hold is None else Stimulus("a steady pressure", np.full(1, hold))
-    running = _pico(pico, signals) if pico else virtual_board(signals.counts())
+    uf2 = chosen_uf2(chip, micropython)
+    signals = _signals(file, hold, reading)
+    running: contextlib.AbstractContextManager[VirtualBoard]
+    if uf2:
+        running = _chip(pico or _USUAL_SENSOR, signals, uf2)
+    else:
+        running = _pico(pico, signals) if pico else virtual_board(signals.counts())
     with running as board, contextlib.suppress(KeyboardInterrupt):
         click.echo(board.port)
         click.echo(f"The firmware runs on {board.summary}. Ctrl-C stops it.", err=True)
@@ -52,9 +74,37 @@ def command(pico: str | None, hold: float | None) -> None:
         raise DeviceError("the virtual board has ended")
 
 
+def _signals(file: Path | None, hold: float | None, reading: dict[str, Any]) -> Stimulus:
+    if file:
+        if hold is not None:
+            raise InputError("--hold takes the place of a recording; give one of them")
+        return from_recording(clearpes.read(file, **reading))
+    refuse_without_file(reading)
+    if hold is None:
+        return from_simulator(_PATIENT_S)
+    if np.isnan(hold):
+        raise click.BadParameter("nan is not a pressure.", param_hint="--hold")
+    return Stimulus("a steady pressure", np.full(1, hold))
+
+
+def _levels(signals: Stimulus) -> "np.ndarray":
+    """In a recording's gap the sensor's output is at ground, which the board takes for a broken wire."""
+    return np.where(np.isnan(signals.pes), 0, to_levels(np.nan_to_num(signals.pes)))
+
+
 @contextlib.contextmanager
 def _pico(sensor: str, signals: Stimulus) -> Iterator[VirtualBoard]:
-    with stand_in_pico([(sensor, 0)], to_levels(signals.pes)) as pico:
+    with stand_in_pico([(sensor, 0)], _levels(signals)) as pico:
         with Board(pico.port) as board:
             change_settings(board, {"pes_sensor": sensor})
+        yield pico
+
+
+@contextlib.contextmanager
+def _chip(sensor: str, signals: Stimulus, uf2: bytes) -> Iterator[VirtualBoard]:
+    click.echo("Starting the chip, and setting its sensor...", err=True)
+    levels = _levels(signals)
+    with running_chip([(sensor, 0)], levels, uf2) as pico:
+        click.echo(f"After 'clearpes settings line=uart', its port is {pico.uart_port}.", err=True)
+        pico.feed(levels)  # from the start again
         yield pico

@@ -1,6 +1,7 @@
 """`clearpes replay`: hardware in the loop."""
 
 import contextlib
+import functools
 import json
 import time
 import warnings
@@ -17,17 +18,21 @@ from clearpes.output import check_csv_name, check_output, write_cleaned
 from clearpes_sim.board import virtual_board
 from clearpes_sim.faults import Fault, faulty_board, faulty_cable
 from clearpes_sim.replay import Replay, Stimulus, from_recording, from_simulator, replay
-from clearpes_tools.cli.options import block_option, reading_options
+from clearpes_tools.chip.boot import running_chip
+from clearpes_tools.cli.boards import chip_options, chosen_uf2
+from clearpes_tools.cli.options import block_option, reading_options, refuse_without_file
 from clearpes_tools.replay.junit import write_junit
 from clearpes_tools.replay.progress import progress_bar
 from clearpes_tools.replay.summary import as_text, failures, summarise
 
 _ANSWERS = "the board answers to the end"
+_CHIP_PATIENCE_S = 20.0  # it is slower than a real one to come back from a reset
 
 
 @click.command()
 @click.argument("file", type=Path, required=False)
 @click.option("--port", metavar="PORT", help="A board's serial port.  [default: start a virtual board]")
+@chip_options
 @click.option("-o", "--output", type=Path, metavar="OUT.csv", help="Write the board's results.")
 @click.option("--plot", type=Path, metavar="OUT.png", help="Draw them: .png, .svg or .pdf.")
 @click.option("--junit", type=Path, metavar="OUT.xml", help="Write the checks as JUnit XML.")
@@ -63,22 +68,28 @@ def command(file: Path | None, **options: Any) -> None:
     Examples:
       clearpes replay --plot demo.png
       clearpes replay icu.txt --port /dev/ttyACM0 --real-time -o cleaned.csv
+      clearpes replay icu.txt --chip
       clearpes replay --fault flip:rate=0.001 --fault unplug:at=40,for=2
     """
     output, plot, junit = options["output"], options["plot"], options["junit"]
     _check_outputs(file, [path for path in (output, plot, junit) if path], plot)
     if output:
         check_csv_name(output)
+    if options["chip"] and options["port"]:
+        raise InputError("--chip and --port each choose the board; give one of them")
+    uf2 = chosen_uf2(options["chip"], options["micropython"])
     faults = [Fault.parse(text) for text in options["faults"]]
     stimulus = _load(file, options)
     began_at = time.monotonic()
     try:
-        result = _run(stimulus, faults, options)
+        result = _run(stimulus, faults, uf2, options)
     except ClearpesError as error:
         if junit:  # or a CI server would show the last run's pass
             write_junit(junit, stimulus.name, {_ANSWERS: str(error)}, {}, time.monotonic() - began_at)
         raise
     summary = summarise(result, time.monotonic() - began_at)
+    if uf2:
+        summary["runtime"] += " on an emulated RP2040"
     checks = {_ANSWERS: None, **failures(result)}
 
     click.echo(json.dumps(summary, indent=2) if options["as_json"] else as_text(summary))
@@ -111,21 +122,23 @@ def _load(file: Path | None, options: dict[str, Any]) -> Stimulus:
     shaping = options["duration"], options["heart_size"], options["heart_rate"], options["seed"]
     if file:
         return from_recording(clearpes.read(file, **reading), *shaping)
-    if any(value is not None for value in reading.values()):
-        raise InputError("--fs, --channel, --unit and --block describe a file; give one, or leave them out")
+    refuse_without_file(reading)
     return from_simulator(*shaping)
 
 
-def _run(stimulus: Stimulus, faults: list[Fault], options: dict[str, Any]) -> Replay:
+def _run(stimulus: Stimulus, faults: list[Fault], uf2: bytes | None, options: dict[str, Any]) -> Replay:
     port, seed, cable = options["port"], options["seed"], None
+    start = functools.partial(running_chip, uf2=uf2) if uf2 else virtual_board
     with contextlib.ExitStack() as stack:
         if faults:
-            faulty = faulty_board(faults, seed=seed) if port is None else faulty_cable(port, faults, seed)
+            faulty = (
+                faulty_cable(port, faults, seed) if port else faulty_board(faults, seed=seed, board=start)
+            )
             cable = stack.enter_context(faulty)
             port = cable.port
         elif port is None:
-            port = stack.enter_context(virtual_board()).port
-        board = stack.enter_context(Board(port))
+            port = stack.enter_context(start()).port
+        board = stack.enter_context(Board(port, _CHIP_PATIENCE_S if uf2 else None))
         result = replay(
             board,
             stimulus,

@@ -1,0 +1,35 @@
+"""What the chip's commands say when they can't go on. These need no chip."""
+
+import pytest
+
+from clearpes_sim.chip.parts import FOLDER_VARIABLE
+
+
+@pytest.fixture(autouse=True)
+def no_chip(monkeypatch, tmp_path):
+    monkeypatch.setenv(FOLDER_VARIABLE, str(tmp_path / "chip"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cure"),
+    [
+        ("replay --chip", "make chip"),
+        ("board --chip", "make chip"),
+        ("bench chip", "make chip"),
+        ("replay --chip --port COM3", "give one of them"),
+        ("replay --micropython pico.uf2", "give --chip too"),
+        ("board --fs 100", "describe a file"),
+        ("chip --micropython absent.uf2", "micropython.org"),
+        ("chip --micropython pico.uf2 --build 1.26", "one of them"),
+    ],
+)
+def test_a_refusal_names_the_cure_and_leaves_nothing(cli, tmp_path, arguments, cure):
+    done = cli(*arguments.split())
+    assert (done.status, done.out) == (2, "") and cure in done.err
+    assert not (tmp_path / "chip").exists()
+
+
+def test_missing_tools_are_named(cli, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    done = cli("chip")
+    assert done.status == 2 and "apt install nodejs npm" in done.err
