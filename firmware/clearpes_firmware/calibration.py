@@ -15,8 +15,10 @@ _RAIL = const(32767)  # FULL_SCALE, which a kernel can't import
 
 
 @micropython.viper
-def _correct(values: ptr32, count: int, zero: int, gain: int, unit: int) -> int:
+def _correct(values: ptr32, count: int, settings: ptr32, keys: int) -> int:
     """Missing and saturated samples stay so. The product is under 2^16 * 20000 < 2^31."""
+    zero, gain = settings[keys + int(ZERO)], settings[keys + int(GAIN)]
+    unit = int(UNIT_GAIN)
     for i in range(count):
         value = values[i]
         if value > -_RAIL and value < _RAIL:
@@ -26,6 +28,6 @@ def _correct(values: ptr32, count: int, zero: int, gain: int, unit: int) -> int:
 
 
 def calibrate(block: Samples, count: int, settings: "ptr32") -> None:
-    _correct(block.pes, count, settings[PES_KEYS + ZERO], settings[PES_KEYS + GAIN], UNIT_GAIN)
-    _correct(block.paw, count, settings[PAW_KEYS + ZERO], settings[PAW_KEYS + GAIN], UNIT_GAIN)
-    _correct(block.flow, count, settings[FLOW_KEYS + ZERO], settings[FLOW_KEYS + GAIN], UNIT_GAIN)
+    _correct(block.pes, count, settings, PES_KEYS)
+    _correct(block.paw, count, settings, PAW_KEYS)
+    _correct(block.flow, count, settings, FLOW_KEYS)

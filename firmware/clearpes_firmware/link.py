@@ -7,12 +7,13 @@ from clearpes_firmware.protocol.frames import MAX_FRAME_BYTES, Decoder, Encoder
 from clearpes_firmware.protocol.messages import COUNTER_MASK
 
 if sys.implementation.name == "micropython":
+    import micropython
     from micropython import const
 else:
     from clearpes_firmware.ports.interface import Stream
-    from clearpes_firmware.viper import const
+    from clearpes_firmware.viper import const, micropython
 
-_INPUT_BYTES = const(128)
+INPUT_BYTES = const(128)  # what a stream is asked for at once
 _QUEUE_BYTES = const(2560)  # about half a second of results
 
 
@@ -22,43 +23,51 @@ class Link:
         self.outgoing = Encoder()
         self.damaged_frames = 0
         self.stream = stream
-        self._input = bytearray(_INPUT_BYTES)
+        self._input = bytearray(INPUT_BYTES)
         self._input_start = 0
         self._input_end = 0
         self._queue = bytearray(_QUEUE_BYTES)  # a ring
         self._queue_start = 0
         self.queued = 0
 
+    @micropython.viper
     def has_room(self, frames: int) -> bool:
-        return self.queued + frames * MAX_FRAME_BYTES <= _QUEUE_BYTES
+        return int(self.queued) + frames * int(MAX_FRAME_BYTES) <= _QUEUE_BYTES
 
     def receive(self) -> bool:
         """Decode a bounded amount of input. Returns whether there was any; then see `incoming.ready`."""
         if self._input_start == self._input_end:
-            self._input_start = 0
-            self._input_end = self.stream.read(self._input)
-            if self._input_end == 0:
+            count = self.stream.read(self._input)
+            if not count:
                 return False
+            self._input_start, self._input_end = 0, count
         self._input_start = self.incoming.feed(self._input, self._input_start, self._input_end)
         if self.incoming.damaged:
             self.damaged_frames = (self.damaged_frames + 1) & COUNTER_MASK
         return True
 
-    def send(self, kind: int, sequence: int, payload_bytes: int) -> None:
+    @micropython.viper
+    def send(self, kind: int, sequence: int, payload_bytes: int) -> int:
         """Queue the frame whose payload is in `outgoing`. The caller has checked `has_room`."""
-        size = self.outgoing.seal(kind, sequence, payload_bytes)
-        at = (self._queue_start + self.queued) % _QUEUE_BYTES
-        before_wrap = min(size, _QUEUE_BYTES - at)
-        copy(self.outgoing.frame, 0, self._queue, at, before_wrap)
-        copy(self.outgoing.frame, before_wrap, self._queue, 0, size - before_wrap)
-        self.queued += size
+        outgoing, queued = self.outgoing, int(self.queued)
+        size = int(outgoing.seal(kind, sequence, payload_bytes))
+        at = (int(self._queue_start) + queued) % _QUEUE_BYTES
+        before_wrap = size if size < _QUEUE_BYTES - at else _QUEUE_BYTES - at
+        copy(outgoing.frame, 0, self._queue, at, before_wrap)
+        if before_wrap < size:
+            copy(outgoing.frame, before_wrap, self._queue, 0, size - before_wrap)
+        self.queued = queued + size
+        return 0
 
+    @micropython.viper
     def flush(self) -> bool:
         """Offer the queue to the stream once. Returns whether it took anything."""
-        if self.queued == 0:
+        queued = int(self.queued)
+        if queued == 0:
             return False
-        start = self._queue_start
-        sent = self.stream.write(self._queue, start, min(self.queued, _QUEUE_BYTES - start))
+        start = int(self._queue_start)
+        before_wrap = queued if queued < _QUEUE_BYTES - start else _QUEUE_BYTES - start
+        sent = int(self.stream.write(self._queue, start, before_wrap))
         self._queue_start = (start + sent) % _QUEUE_BYTES
-        self.queued -= sent
+        self.queued = queued - sent
         return sent > 0

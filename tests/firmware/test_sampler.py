@@ -84,3 +84,21 @@ def test_the_bytes_on_the_buses_are_the_datasheets():
     chip.read()
     Mcp3x08(bus, 5, 12).read()
     assert sent == [(0x49, b"\x01\xe3\xe3"), b"\x74\0\0"]
+
+
+def test_the_loop_is_told_to_rest_until_just_after_the_tick_that_completes_its_block():
+    bench = Bench()
+    for bench.now_us in 5000, 10000:
+        bench.sampler.tick()
+    bench.now_us = 12300
+    assert [bench.sampler.due_ms(count) for count in (2, 3, 4)] == [0, 3, 8]
+    bench.now_us = 900_000  # the timer has stopped
+    assert bench.sampler.due_ms(4) == 1
+
+
+def test_only_a_shared_chip_takes_a_turn_halfway_through_a_period():
+    bench, turns = Bench(), []
+    for name, shared in ("shared", True), ("alone", False):
+        bench.sampler.add_chip(SimpleNamespace(read=lambda name=name: turns.append(name) or 0), shared)
+    bench.tick_at(range(2500, 10001, 2500))
+    assert turns == ["shared", "shared", "alone"] * 2

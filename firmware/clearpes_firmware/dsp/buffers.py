@@ -18,20 +18,32 @@ def zeros(count: int) -> "ptr32":
 
 @micropython.viper
 def fill(buffer: ptr32, count: int, value: int) -> int:
-    while count:
+    while count & 3:
         count -= 1
         buffer[count] = value
+    while count:
+        buffer[0] = value
+        buffer[1] = value
+        buffer[2] = value
+        buffer[3] = value
+        buffer = ptr32(uint(buffer) + 16)
+        count -= 4
     return 0
 
 
 @micropython.viper
 def push(history: ptr32, count: int, value: int) -> int:
     """Age a history by one step."""
-    older = ptr32(uint(history) + 4)
-    count -= 1
-    while count > 0:
+    while count > 4:
+        count -= 4
+        four = ptr32(uint(history) + 4 * (count - 1))
+        four[4] = four[3]
+        four[3] = four[2]
+        four[2] = four[1]
+        four[1] = four[0]
+    while count > 1:
         count -= 1
-        older[count] = history[count]
+        history[count] = history[count - 1]
     history[0] = value
     return 0
 
@@ -61,8 +73,10 @@ def total(buffer: ptr32, start: int, count: int) -> int:
 @micropython.viper
 def peak_at(buffer: ptr32, start: int, count: int) -> int:
     """The index of the first of the largest values."""
-    best = start
-    for i in range(start, start + count):
-        if buffer[i] > buffer[best]:
-            best = i
+    end = start + count
+    best, peak = start, buffer[start]
+    while start < end:
+        if buffer[start] > peak:
+            best, peak = start, buffer[start]
+        start += 1
     return best

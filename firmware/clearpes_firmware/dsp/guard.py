@@ -2,6 +2,7 @@
 
 import sys
 
+from clearpes_firmware.dsp.arithmetic import clamp
 from clearpes_firmware.dsp.buffers import fill, peak_at, push, total, zeros
 from clearpes_firmware.dsp.decimator import CMH2O, TICK_HZ
 from clearpes_firmware.dsp.signals import FLAT, SPASM
@@ -55,11 +56,11 @@ class Guard:
         push(self.flags, _FLAGS_KEPT, 0)
         self._watch_for_flat(level, broken, heart_found)
         sound = not broken and self.flat_ticks < self.flat_limit - _FLAT_TICKS + _SUSPECT_FLAT_TICKS
-        self.sound_ticks = min(self.sound_ticks + 1, _LONG_AGO) if sound else 0
+        self.sound_ticks = clamp(self.sound_ticks + 1, 0, _LONG_AGO) if sound else 0
         if sound:
             self._watch_for_spasm(level)
         calm = sound and not self.flags[0] & SPASM
-        self.calm_ticks = min(self.calm_ticks + 1, _LONG_AGO) if calm else 0
+        self.calm_ticks = clamp(self.calm_ticks + 1, 0, _LONG_AGO) if calm else 0
         if calm:
             self._remember(level)
 
@@ -72,8 +73,8 @@ class Guard:
             self.flat_level = level
             self.flat_ticks = 0
             self.flat_limit = _FLAT_TICKS if heart_found else _FLAT_TICKS_WITH_NO_HEART
-        self.flat_ticks = min(self.flat_ticks + 1, _LONG_AGO)
-        self.flat_level += (level - self.flat_level) // min(self.flat_ticks, _FLAT_MEAN_TICKS)
+        self.flat_ticks = clamp(self.flat_ticks + 1, 0, _LONG_AGO)
+        self.flat_level += (level - self.flat_level) // clamp(self.flat_ticks, 1, _FLAT_MEAN_TICKS)
         if self.flat_ticks >= self.flat_limit:
             self._flag_since(self.flat_ticks if self.flat_ticks == self.flat_limit else 1, FLAT)
 
@@ -93,8 +94,8 @@ class Guard:
                 _SPASM_MARGIN_TICKS if level > peak + rise // 2 else self.spasm_ticks_left - 1
             )
             self.doubt += 1
-        else:
-            self.doubt = max(self.doubt - 1, 0)
+        elif self.doubt:
+            self.doubt -= 1
         if self.doubt > _MOST_DOUBT:
             self.ticks_heard = self.spasm_ticks_left = self.doubt = 0
 
@@ -103,6 +104,7 @@ class Guard:
             push(self.peaks, _SECONDS_KEPT, level)
             push(self.sums, _SECONDS_KEPT, 0)
             self.ticks_heard = min(self.ticks_heard, _SECONDS_KEPT * TICK_HZ)
-        self.peaks[0] = max(self.peaks[0], level)
+        if level > self.peaks[0]:
+            self.peaks[0] = level
         self.sums[0] += level
         self.ticks_heard += 1

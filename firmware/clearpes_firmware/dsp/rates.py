@@ -89,11 +89,15 @@ def _score(found: ptr32, correlation: ptr32, scores: ptr32, periods: ptr32, sixt
     """
     for i in range(_PERIODS):
         period = periods[i]
-        for multiple in range(_MULTIPLES):
+        multiple = _MULTIPLES
+        while multiple:
+            multiple -= 1
             lag = period * sixths[multiple] // 6
             near = ptr32(uint(correlation) + 4 * ((lag >> 8) - 1))
-            a, b = near[0] >> 10, near[1] >> 10
-            c, d = near[2] >> 10, near[3] >> 10
+            a = near[0] >> 10
+            b = near[1] >> 10
+            c = near[2] >> 10
+            d = near[3] >> 10
             part = lag & 255
             curve = ((3 * (b - c) + d - a) * part) >> 8
             curve = ((curve + 2 * a - 5 * b + 4 * c - d) * part) >> 8

@@ -9,9 +9,10 @@ from clearpes_firmware.dsp.phase import MOST_SLIP, STATES
 from clearpes_firmware.dsp.signals import COUNTS_PER_BPM
 
 if sys.implementation.name == "micropython":
+    import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, ptr32
+    from clearpes_firmware.viper import const, micropython, ptr32
 
 STEP_PER_BPM = const(44)  # 65536 / (60 * 25), rounded
 _SLOWEST_STEP = const(36 * STEP_PER_BPM)
@@ -27,6 +28,19 @@ _IRREGULAR_JUMPS = const(300)
 _WILD_JUMPS = const(440)
 _PRIOR_TICKS = const(12)
 _LONGEST_WAIT = const(48)  # states: a jump further back than this is one forward, to an early beat
+_STATES = const(128)
+
+
+@micropython.viper
+def _slip(state: int, before: int, step: int) -> int:
+    """How far a path gained on the heart rate in one tick, as a Q16 phase."""
+    return ((((state - before) << 9) - step + 32768) & 65535) - 32768
+
+
+@micropython.viper
+def _follow_advance(mean_step: int, state: int, before: int, ticks: int) -> int:
+    advance = ((state - before + _LONGEST_WAIT) & (_STATES - 1)) - _LONGEST_WAIT
+    return mean_step + ((advance << 17) - mean_step) // ticks
 
 
 class Rhythm:
@@ -51,8 +65,7 @@ class Rhythm:
         state, before = phases[FIT_AGE], phases[FIT_AGE + 1]
         used = before if self.state < 0 else self.state
         self.state = state
-        # How far the path gained on the heart rate in this tick, as a Q16 phase.
-        slip = ((((state - before) << 9) - self.step + 32768) & 65535) - 32768
+        slip = _slip(state, before, self.step)
         size = slip if slip > 0 else -slip
         # A path that hindsight exchanges for another has jumped just as much as one with a jump in it.
         revised = (before - used + _MOST_REVISION) % STATES > 2 * _MOST_REVISION
@@ -64,8 +77,7 @@ class Rhythm:
             gain = (slip << 8) // (_RATE_TICKS // 2 if young else _RATE_TICKS)
             self.fine_step = clamp(self.fine_step + gain, _SLOWEST_STEP << 8, _FASTEST_STEP << 8)
             self.step = self.fine_step >> 8
-        advance = (state - used + _LONGEST_WAIT) % STATES - _LONGEST_WAIT
-        self.mean_step += ((advance << 17) - self.mean_step) // self.ticks
+        self.mean_step = _follow_advance(self.mean_step, state, used, self.ticks)
         if self.ticks < _JUMP_TICKS:
             self.ticks += 1
 

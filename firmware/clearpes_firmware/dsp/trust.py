@@ -34,6 +34,7 @@ _PROVEN_TICKS = 30 * TICK_HZ
 _LEAST_SCORE = const(44)  # more than noise reaches
 _FULL_TRUST_SCORE = const(32)  # over what is needed
 _SMALL_PULSE = const(64)
+_LARGEST_PULSE = const(1024)
 _SCORE_PER_PULSE = const(192)
 _MOST_NEEDED_SCORE = const(280)
 _FAST_BREATH_SCORE = const(150)
@@ -43,17 +44,40 @@ _LARGEST_SLOW_PULSE = const(730)
 
 
 @micropython.viper
-def _beat_mean(levels: ptr32, age: int, step: int) -> int:
-    """The mean over exactly one beat, which holds none of the heart. Its Q4 sum is under 2^28.6."""
+def _movement(levels: ptr32, step: int) -> int:
+    """Between two means over exactly one beat, which hold none of the heart. A Q4 sum is under 2^28.6."""
     ticks = (1 << 20) // step  # Q4
-    levels = ptr32(uint(levels) + 4 * age)
-    result = 0
-    left = ticks >> 4
-    while left:
-        result += levels[0]
-        levels = ptr32(uint(levels) + 4)
-        left -= 1
-    return ((result << 4) + (ticks & 15) * levels[0]) // ticks
+    change = 0
+    for span in range(2):
+        beat = ptr32(uint(levels) + 4 * _BREATH_SPAN * span)
+        result = 0
+        left = ticks >> 4
+        while left:
+            result += beat[0]
+            beat = ptr32(uint(beat) + 4)
+            left -= 1
+        change = ((result << 4) + (ticks & 15) * beat[0]) // ticks - change
+    return change if change > 0 else 0 - change
+
+
+@micropython.viper
+def _follow(mean: int, value: int, weight: int, total_weight: int) -> int:
+    """A running mean in Q8, after a value of this weight."""
+    return mean + ((value << 8) - mean) * weight // total_weight
+
+
+@micropython.viper
+def _relative_pulse(size: int, fine_breath: int) -> int:
+    pulse = (size << 8) // ((fine_breath >> 8) + 1)
+    return pulse if pulse < _LARGEST_PULSE else _LARGEST_PULSE
+
+
+@micropython.viper
+def _needed_score(pulse: int) -> int:
+    if pulse < _SMALL_PULSE:
+        return _LEAST_SCORE
+    needed = _LEAST_SCORE + ((pulse - _SMALL_PULSE) * _SCORE_PER_PULSE >> 8)
+    return needed if needed < _MOST_NEEDED_SCORE else _MOST_NEEDED_SCORE
 
 
 class Trust:
@@ -75,20 +99,18 @@ class Trust:
     def tick(self, score: int, size: int, levels: ptr32, rhythm: Rhythm, breath: Breath) -> None:
         if self.ticks < _PROVEN_TICKS:
             self.ticks += 1
-        self.evidence += breath.stillness - self.evidence // _SCORE_TICKS
-        self.fine_score += (
-            ((score << 8) - self.fine_score) * breath.stillness // (self.evidence + _PRIOR_TICKS * ONE)
-        )
-        movement = abs(_beat_mean(levels, 0, rhythm.step) - _beat_mean(levels, _BREATH_SPAN, rhythm.step))
-        self.fine_breath += ((movement << 8) - self.fine_breath) // clamp(self.ticks, 1, _BREATH_TICKS)
+        stillness = breath.stillness
+        self.evidence += stillness - self.evidence // _SCORE_TICKS
+        self.fine_score = _follow(self.fine_score, score, stillness, self.evidence + _PRIOR_TICKS * ONE)
+        movement = _movement(levels, rhythm.step)
+        self.fine_breath = _follow(self.fine_breath, movement, 1, clamp(self.ticks, 1, _BREATH_TICKS))
         if 4 * movement >= size:
             self.ticks_to_rest = _RESTING_TICKS
         elif self.ticks_to_rest:
             self.ticks_to_rest -= 1
 
-        pulse = clamp((size << 8) // ((self.fine_breath >> 8) + 1), 0, 4 * ONE)
-        needed = _LEAST_SCORE + ((pulse - _SMALL_PULSE) * _SCORE_PER_PULSE >> 8)
-        needed = clamp(needed, _LEAST_SCORE, _MOST_NEEDED_SCORE)
+        pulse = _relative_pulse(size, self.fine_breath)
+        needed = _needed_score(pulse)
         rate = rhythm.rate()
         breathless = pulse > _LARGEST_SLOW_PULSE and size > self.proven_size
         # A path that keeps falling behind its own rate is following something slower.

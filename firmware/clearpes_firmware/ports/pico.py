@@ -81,11 +81,11 @@ def _spectrum() -> "Spectrum | None":
 
 def _start_timer(timer: "Any", sampler: "Sampler") -> None:
     options = {"period": sampler.tick_us, "tick_hz": 1000000, "callback": sampler.tick}
-    sampler.begin()
     try:
         timer.init(hard=True, **options)
     except TypeError:  # before MicroPython 1.26 a callback has to wait for the kernel that is running
         timer.init(**options)
+    sampler.begin()  # last, for a collection in between would put the ticks out of step with the periods
 
 
 def _start(port: Port, keeper: _Keeper, watchdog: PicoWatchdog, timer: "Any") -> "Server":

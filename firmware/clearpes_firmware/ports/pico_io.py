@@ -5,7 +5,9 @@ import sys
 from time import sleep_ms, ticks_ms, ticks_us  # type: ignore[attr-defined]
 
 import machine
+import micropython
 
+from clearpes_firmware.link import INPUT_BYTES
 from clearpes_firmware.protocol.messages import BAUD, COUNTER_MASK
 
 if sys.implementation.name != "micropython":
@@ -27,12 +29,11 @@ _CHUNK_BYTES = 256
 
 
 class Clock:
+    sleep_ms = staticmethod(sleep_ms)
+
     def now_ms(self) -> int:
         now_ms: int = ticks_ms()
         return now_ms & COUNTER_MASK
-
-    def sleep_ms(self, duration_ms: int) -> None:
-        sleep_ms(duration_ms)
 
 
 def _poller(file: "Any", event: int) -> "Any":
@@ -42,8 +43,9 @@ def _poller(file: "Any", event: int) -> "Any":
     return poller
 
 
-def _is_ready(poller: "Any") -> bool:
-    for _ in poller.ipoll(0):
+@micropython.viper
+def _is_ready(poller: object) -> bool:
+    for _ in poller.ipoll(0):  # type: ignore[attr-defined]
         return True
     return False
 
@@ -62,8 +64,8 @@ class UsbLine:
 
     def read(self, buffer: bytearray) -> int:
         """A byte at a time, since `readinto` waits until its buffer is full."""
-        byte, count, room = self._byte, 0, len(buffer)
-        while count < room and _is_ready(self._readable) and self._input.readinto(byte):
+        byte, count = self._byte, 0
+        while count < INPUT_BYTES and _is_ready(self._readable) and self._input.readinto(byte):
             buffer[count] = byte[0]
             count += 1
         return count
@@ -71,7 +73,7 @@ class UsbLine:
     def write(self, buffer: bytearray, start: int, count: int) -> int:
         if not _is_ready(self._writable):
             return 0
-        return self._output.write(buffer, start, min(count, _CHUNK_BYTES)) or 0
+        return self._output.write(buffer, start, count if count < _CHUNK_BYTES else _CHUNK_BYTES) or 0
 
 
 class UartLine:
@@ -84,8 +86,8 @@ class UartLine:
         self._uart = machine.UART(0, BAUD, tx=tx, rx=rx, rxbuf=self.buffer_bytes, txbuf=_CHUNK_BYTES)
 
     def read(self, buffer: bytearray) -> int:
-        count = min(self._uart.any(), len(buffer))
-        return (count and self._uart.readinto(buffer, count)) or 0
+        count = self._uart.any()
+        return (count and self._uart.readinto(buffer, min(count, INPUT_BYTES))) or 0
 
     def write(self, buffer: bytearray, start: int, count: int) -> int:
         return (self._uart.txdone() and self._uart.write(buffer, start, min(count, _CHUNK_BYTES))) or 0

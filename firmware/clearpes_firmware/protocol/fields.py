@@ -22,9 +22,11 @@ def get_u16(frame: bytearray, at: int) -> int:
     return frame[at] | (frame[at + 1] << 8)
 
 
-def put_u16(frame: bytearray, at: int, value: int) -> None:
+@micropython.viper
+def put_u16(frame: ptr8, at: int, value: int) -> int:
     frame[at] = value & 0xFF
     frame[at + 1] = (value >> 8) & 0xFF
+    return 0
 
 
 def get_i32(frame: bytearray, at: int) -> int:
@@ -35,9 +37,11 @@ def get_i32(frame: bytearray, at: int) -> int:
     return (top << 24) | (frame[at + 2] << 16) | get_u16(frame, at)
 
 
-def put_i32(frame: bytearray, at: int, value: int) -> None:
-    put_u16(frame, at, value)
-    put_u16(frame, at + 2, value >> 16)
+@micropython.viper
+def put_i32(frame: ptr8, at: int, value: int) -> int:
+    for i in range(4):
+        frame[at + i] = (value >> (8 * i)) & 0xFF
+    return 0
 
 
 @micropython.viper

@@ -72,10 +72,13 @@ def _stuff(frame: ptr8, end: int) -> int:
     """Replace each zero by the distance to the next one, the last being the delimiter at `end`."""
     frame[end] = 0
     previous = _CODE
-    for at in range(TYPE, end + 1):
-        if frame[at] == 0:
-            frame[previous] = at - previous
-            previous = at
+    at = _CODE
+    while previous < end:
+        at += 1
+        while frame[at]:
+            at += 1
+        frame[previous] = at - previous
+        previous = at
     return 0
 
 

@@ -2,17 +2,22 @@
 
 import sys
 
-if sys.implementation.name != "micropython":
+if sys.implementation.name == "micropython":
+    import micropython
+else:
     from typing import Any
+
+    from clearpes_firmware.viper import micropython
 
 
 class OnChipAdc:
     def __init__(self, adc: "Any") -> None:
         self._convert = adc.read_u16
 
+    @micropython.viper
     def read(self) -> int:
         convert = self._convert
-        total: int = 0
-        for _ in range(4):  # a turn of the loop costs more than a conversion
-            total += convert() + convert() + convert() + convert()
+        total = 0
+        for _ in range(16):
+            total += int(convert())
         return total >> 5

@@ -8,11 +8,12 @@ import sys
 from clearpes_firmware.sensors import FULL_CODE, NO_CODE
 
 if sys.implementation.name == "micropython":
+    import micropython
     from micropython import const
 else:
     from typing import Any
 
-    from clearpes_firmware.viper import const
+    from clearpes_firmware.viper import const, micropython, ptr8
 
 _RESULT = const(0)
 _CONFIGURATION = const(1)
@@ -20,6 +21,7 @@ _CONFIGURATION = const(1)
 # It reads back the same once that conversion is over, and differently before or after a power cut.
 _HIGH_BYTE = const(0xC3)
 _LOW_BYTE = const(0xE3)
+_FINISHED = const(0x80)
 _BELOW_GROUND = const(0x8000)
 _CODE_AT_3V3 = const(26400)  # 32767 * FULL_CODE is just under 2^30
 
@@ -29,8 +31,9 @@ class Ads1115Input:
         self.request = bytes((_CONFIGURATION, _HIGH_BYTE | number << 4, _LOW_BYTE))
         self.code = NO_CODE
 
+    @micropython.viper
     def read(self) -> int:
-        return self.code
+        return int(self.code)
 
 
 class Ads1115:
@@ -48,7 +51,7 @@ class Ads1115:
         self.inputs.append(Ads1115Input(number))
         first = self.inputs[0]
         self._turns = [each for other in self.inputs[1:] for each in (first, other)] or [first]
-        self._turn_count = len(self._turns)  # an attribute costs an eighth of a call to `len`
+        self._turn_count = len(self._turns)
         return self.inputs[-1]
 
     def forget(self) -> None:
@@ -57,19 +60,29 @@ class Ads1115:
         for i in range(len(self.inputs)):
             self.inputs[i].code = NO_CODE
 
+    @micropython.viper
     def read(self) -> int:
-        """Take a turn. The codes go to the inputs."""
-        i2c, answer, source = self._i2c, self._answer, self._turns[self._turn]
-        source.code = NO_CODE
-        i2c.readfrom_mem_into(self._address, _CONFIGURATION, answer)
-        if not answer[0] >> 7:  # still converting: it would ignore a start, and give that result as the next
+        """Take a turn. The codes go to the inputs. The processor waits for the bus, so every byte counts."""
+        i2c, address, buffer = self._i2c, self._address, self._answer
+        turn, started = int(self._turn), bool(self._started)
+        source = self._turns[turn]
+        if started:  # the start left the chip pointing at its configuration
+            i2c.readfrom_into(address, buffer)
+        else:
+            i2c.readfrom_mem_into(address, _CONFIGURATION, buffer)
+        answer = ptr8(buffer)
+        if answer[0] < _FINISHED:  # it would ignore a start, and give that result as the next
             self.forget()
-            return NO_CODE
-        if self._started and answer[0] == source.request[1] and answer[1] == _LOW_BYTE:
-            i2c.readfrom_mem_into(self._address, _RESULT, answer)
+            return int(NO_CODE)
+        code = int(NO_CODE)
+        if started and answer[0] == ptr8(source.request)[1] and answer[1] == _LOW_BYTE:
+            i2c.readfrom_mem_into(address, _RESULT, buffer)
+            answer = ptr8(buffer)
             code = answer[0] << 8 | answer[1]
-            source.code = 0 if code & _BELOW_GROUND else code * FULL_CODE // _CODE_AT_3V3
-        self._turn = turn = (self._turn + 1) % self._turn_count
-        i2c.writeto(self._address, self._turns[turn].request)
+            code = 0 if code & _BELOW_GROUND else code * int(FULL_CODE) // _CODE_AT_3V3
+        source.code = code
+        turn = turn + 1 if turn + 1 < int(self._turn_count) else 0
+        self._turn = turn
+        i2c.writeto(address, self._turns[turn].request)
         self._started = True
-        return NO_CODE
+        return int(NO_CODE)

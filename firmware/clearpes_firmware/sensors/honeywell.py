@@ -7,12 +7,17 @@ import sys
 
 from clearpes_firmware.sensors import NO_CODE
 
-if sys.implementation.name != "micropython":
+if sys.implementation.name == "micropython":
+    import micropython
+else:
     from typing import Any
 
+    from clearpes_firmware.viper import micropython, ptr8
 
-def _code(answer: bytearray) -> int:
-    return NO_CODE if answer[0] >> 6 else answer[0] << 9 | answer[1] << 1
+
+@micropython.viper
+def _code(answer: ptr8) -> int:
+    return int(NO_CODE) if answer[0] >> 6 else answer[0] << 9 | answer[1] << 1
 
 
 class HoneywellI2c:

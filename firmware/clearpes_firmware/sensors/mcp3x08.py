@@ -4,8 +4,12 @@ import sys
 
 from clearpes_firmware.sensors import NO_CODE
 
-if sys.implementation.name != "micropython":
+if sys.implementation.name == "micropython":
+    import micropython
+else:
     from typing import Any
+
+    from clearpes_firmware.viper import micropython, ptr8
 
 _START_SINGLE_ENDED = 0x60
 
@@ -18,9 +22,10 @@ class Mcp3x08:
         self._mask = ((1 << bits) - 1) << (15 - bits)  # after its result the chip sends it again, backwards
         self._half_step = 1 << (14 - bits)  # the chip rounds down
 
+    @micropython.viper
     def read(self) -> int:
-        answer = self._answer
-        self._spi.write_readinto(self._request, answer)
+        self._spi.write_readinto(self._request, self._answer)
+        answer = ptr8(self._answer)
         if answer[0] & 1:  # the chip drives a null bit here, so nothing is answering
-            return NO_CODE
-        return ((answer[1] << 7 | answer[2] >> 1) & self._mask) + self._half_step
+            return int(NO_CODE)
+        return ((answer[1] << 7 | answer[2] >> 1) & int(self._mask)) + int(self._half_step)

@@ -2,12 +2,12 @@
 
 Each row carries the number of its period, counted by the clock. So a period that the timer missed, or
 that was overwritten before it was read, comes out as MISSING, and time never shifts.
+What runs at every tick is viper, which does its arithmetic without the interpreter.
 """
 
 import sys
 
 from clearpes_firmware.dsp.buffers import fill, zeros
-from clearpes_firmware.dsp.signals import MISSING
 from clearpes_firmware.protocol.fields import Samples
 from clearpes_firmware.protocol.messages import INPUT_FIELDS
 from clearpes_firmware.sensors import NO_CODE
@@ -44,8 +44,11 @@ _REST_TURNS = const(20)
 
 
 @micropython.viper
-def _take(ring: ptr32, samples: ptr32, count: int, number: int, column: int, low: int, high: int) -> int:
+def _take(
+    ring: ptr32, samples: ptr32, count: int, number: int, column: int, lows: ptr32, highs: ptr32
+) -> int:
     """Codes to counts. Returns how many were missing. The product is under 26214 * 2^16 < 2^31."""
+    low, high = lows[column], highs[column]
     missing = 0
     for i in range(count):
         row = ((number + i) & (_ROWS - 1)) * _ROW_WORDS
@@ -64,29 +67,34 @@ class _Device:
     """A driver whose bus errors become NO_CODE."""
 
     def __init__(self, driver: "Any", free_bus: "Callable[[], None] | None") -> None:
-        self.driver = driver
-        self._free_bus = free_bus
-        self.column = self.low = self.high = 0
         self.failures = 0
+        self._read = driver.read
+        self._after_error = [each for each in (getattr(driver, "forget", None), free_bus) if each]
 
+    @micropython.viper
     def read(self) -> int:
-        if self.failures >= _FAILURES_BEFORE_REST:
-            rested = self.failures == _FAILURES_BEFORE_REST + _REST_TURNS
-            self.failures = _FAILURES_BEFORE_REST - 1 if rested else self.failures + 1
-            return NO_CODE
+        failures = int(self.failures)
+        if failures >= _FAILURES_BEFORE_REST:
+            rested = failures == _FAILURES_BEFORE_REST + _REST_TURNS
+            self.failures = _FAILURES_BEFORE_REST - 1 if rested else failures + 1
+            return int(NO_CODE)
         try:
-            code: int = self.driver.read()
+            code = int(self._read())
         except OSError:
-            self.failures += 1
-            if self._free_bus:
-                self._free_bus()
-            return NO_CODE
-        self.failures = 0
+            self._fail()
+            return int(NO_CODE)
+        if failures:
+            self.failures = 0
         return code
+
+    def _fail(self) -> None:
+        self.failures += 1
+        for mend in self._after_error:
+            mend()
 
 
 class Sampler:
-    """The port calls `begin`, and from then on `tick` every `tick_us`. `free_bus` follows a bus error."""
+    """The port calls `tick` every `tick_us`, counting from `begin`. `free_bus` follows a bus error."""
 
     def __init__(self, now_us: "Callable[[], int]", free_bus: "Callable[[], None] | None" = None) -> None:
         self.names: dict[str, str] = {}
@@ -97,77 +105,87 @@ class Sampler:
         self._now_us = now_us
         self._free_bus = free_bus
         self._due_us = 0
-        self._inputs: list[_Device] = []
-        self._polled: list[_Device] = []  # the inputs that must be asked, each over its bus
-        self._on_chips: list[_Device] = []  # and those whose chip leaves a `code` ready
-        self._chips: list[_Device] = []
-        self._unwired = list(range(INPUT_FIELDS))
-        self._ring = zeros(_ROWS * _ROW_WORDS)
+        # Methods are bound once, here: looking one up costs more than calling it.
+        self._inputs: list[tuple[int, Callable[[], int]]] = []  # each one's column, and its `read`
+        self._turns: list[Callable[[], int]] = []  # each chip's `read`
+        self._halfway_turns: list[Callable[[], int]] = []
+        self._chips: list[Any] = []
+        self._unwired = INPUT_FIELDS
+        self._lows, self._highs = zeros(_ROW_WORDS), zeros(_ROW_WORDS)  # by column
+        self._ring: Any = zeros(_ROWS * _ROW_WORDS)
         fill(self._ring, _ROWS * _ROW_WORDS, NO_CODE)
 
     def add_input(self, place: int, driver: "Driver", low: int, high: int) -> None:
-        device = _Device(driver, self._free_bus)
-        device.column, device.low, device.high = place + 1, low, high
-        self._inputs.append(device)
-        (self._on_chips if hasattr(driver, "code") else self._polled).append(device)
-        self._unwired.remove(place)
+        column = place + 1
+        self._lows[column], self._highs[column] = low, high
+        on_a_chip = hasattr(driver, "code")  # then it has no bus of its own to fail
+        self._inputs.append((column, driver.read if on_a_chip else _Device(driver, self._free_bus).read))
+        self._unwired -= 1
 
     def add_chip(self, chip: "Any", shared: bool) -> None:
-        """A converter that works between ticks. Shared by inputs, it needs two ticks in a period."""
-        self._chips.append(_Device(chip, self._free_bus))
+        """A converter that works between ticks. It takes a turn in each period, or two if inputs share it."""
+        self._chips.append(chip)
+        self._turns.append(_Device(chip, self._free_bus).read)
         if shared:
+            self._halfway_turns.append(self._turns[-1])
             self.tick_us = PERIOD_US // 2
 
     def try_out(self) -> None:
         """Ask each driver once. One that is broken raises here, which in an interrupt it couldn't."""
-        for device in self._chips + self._polled:
-            device.read()
+        for read in self._turns + [read for _, read in self._inputs]:
+            read()
 
     def begin(self) -> None:
         self._due_us = ((self._now_us() & _NUMBER_MASK) + PERIOD_US - _EARLY_US) & _NUMBER_MASK
 
-    def tick(self, timer: object = None) -> None:
-        """Safe in a hard interrupt."""
-        late_us = (((self._now_us() & _NUMBER_MASK) - self._due_us + PERIOD_US) & _NUMBER_MASK) - PERIOD_US
-        for chip in self._chips:
-            if late_us >= PERIOD_US:
-                chip.driver.forget()
-            chip.read()
-            if chip.failures:
-                chip.driver.forget()
+    @micropython.viper
+    def tick(self, timer: object = None) -> int:
+        """Safe in a hard interrupt. Viper has no defaults, so on MicroPython `timer` must be given."""
+        due_us = int(self._due_us)
+        late_us = ((int(self._now_us()) - due_us + PERIOD_US) & _NUMBER_MASK) - PERIOD_US
         if late_us < 0:
-            return
-        missed = late_us // PERIOD_US
-        number = (self.head + missed) & _NUMBER_MASK
-        ring, row = self._ring, (number & (_ROWS - 1)) * _ROW_WORDS
+            for read in self._halfway_turns:
+                read()
+            return 0
+        missed = 0
+        if late_us >= PERIOD_US:
+            missed = late_us // PERIOD_US
+            for chip in self._chips:
+                chip.forget()
+        for read in self._turns:
+            read()
+        number = (int(self.head) + missed) & _NUMBER_MASK
+        ring = ptr32(self._ring)
+        row = (number & (_ROWS - 1)) * _ROW_WORDS
         ring[row] = number
-        for device in self._polled:
-            ring[row + device.column] = device.read()
-        for device in self._on_chips:
-            ring[row + device.column] = device.driver.code
+        for column, read in self._inputs:
+            ring[row + int(column)] = int(read())
         self.head = (number + 1) & _NUMBER_MASK
-        self._due_us = (self._due_us + (missed + 1) * PERIOD_US) & _NUMBER_MASK
+        self._due_us = (due_us + (missed + 1) * PERIOD_US) & _NUMBER_MASK
+        return 0
 
     def restart(self) -> None:
         self.tail = self.head
 
+    @micropython.viper
     def waiting(self) -> int:
-        return (self.head - self.tail) & _NUMBER_MASK
+        return (int(self.head) - int(self.tail)) & _NUMBER_MASK
 
+    @micropython.viper
     def due_ms(self, count: int) -> int:
-        ahead = count - self.waiting()
+        due_us = int(self._due_us)  # before `head`, so that a tick between them can only shorten the wait
+        ahead = count - ((int(self.head) - int(self.tail)) & _NUMBER_MASK)
         if ahead <= 0:
             return 0
-        late_us = (((self._now_us() & _NUMBER_MASK) - self._due_us + PERIOD_US) & _NUMBER_MASK) - PERIOD_US
-        return max(1, ((ahead - 1) * PERIOD_US + _EARLY_US - late_us + 999) // 1000)
+        late_us = ((int(self._now_us()) - due_us + PERIOD_US) & _NUMBER_MASK) - PERIOD_US
+        wait_us = (ahead - 1) * PERIOD_US + _EARLY_US - late_us
+        return wait_us // 1000 + 1 if wait_us > 0 else 1
 
     def read(self, block: Samples, count: int) -> None:
-        missing = 0
-        for device in self._inputs:
-            column = device.column
-            samples = block.pes if column == 1 else block.paw if column == 2 else block.flow
-            missing += _take(self._ring, samples, count, self.tail, column, device.low, device.high)
-        for place in self._unwired:
-            fill(block.paw if place == 1 else block.flow, count, MISSING)
-        self.missing = missing
-        self.tail = (self.tail + count) & _NUMBER_MASK
+        ring, tail = self._ring, self.tail
+        lows, highs = self._lows, self._highs
+        missing = _take(ring, block.pes, count, tail, 1, lows, highs)
+        missing += _take(ring, block.paw, count, tail, 2, lows, highs)
+        missing += _take(ring, block.flow, count, tail, 3, lows, highs)
+        self.missing = missing - self._unwired * count
+        self.tail = (tail + count) & _NUMBER_MASK

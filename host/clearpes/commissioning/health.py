@@ -18,7 +18,7 @@ from clearpes_firmware.dsp.signals import FULL_SCALE, MISSING
 from clearpes_firmware.protocol import messages
 from clearpes_firmware.settings import INPUT_NAMES
 
-_SELF_TEST_S = 120.0
+_STALLED_S = 30.0
 _POLL_S = 0.1
 _MOST_BACKLOG_MS = 200
 
@@ -127,8 +127,10 @@ def _fields(answer: bytes) -> tuple[int, ...]:
 def _self_test(board: Board, method_id: int) -> SelfTest:
     run_id = board.stop().run_id % 0xFFFF + 1
     board.ask(messages.START, struct.pack("<HiBB", run_id, 0, messages.FROM_SELF_TEST, method_id))
-    give_up_at = time.monotonic() + _SELF_TEST_S
+    reached, give_up_at = 0, time.monotonic() + _STALLED_S
     while (status := board.status()).source != messages.IDLE:
+        if status.index > reached:
+            reached, give_up_at = status.index, time.monotonic() + _STALLED_S
         if time.monotonic() > give_up_at:
             raise DeviceError(f"the board on {board.port} didn't finish its self-test. Reset it.")
         ask_at = time.monotonic() + _POLL_S

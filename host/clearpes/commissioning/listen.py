@@ -10,18 +10,21 @@ from clearpes.link import Board
 from clearpes_firmware.dsp.signals import MISSING
 from clearpes_firmware.protocol.messages import INPUT_FIELDS
 
-_SLACK_S = 10.0
+_PACE_S = 10.0
+_SLOWEST_PACE = 0.02  # of real time. An emulated chip may run at a tenth.
 
 
 def listen(board: Board, samples: int) -> tuple[Counts, int]:
     """Rows of Pes, Paw and flow, and how many of them the line lost. Those are MISSING."""
     rows = np.full((samples, INPUT_FIELDS), MISSING, np.int32)
     reached = received = 0
-    give_up_at = time.monotonic() + samples / board.description.rate_hz + _SLACK_S
     board.start()
+    paced, judge_at = 0, time.monotonic() + _PACE_S
     while reached < samples:
-        if time.monotonic() > give_up_at:
-            raise DeviceError(f"the board on {board.port} samples too slowly. Reset it.")
+        if time.monotonic() > judge_at:
+            if reached - paced < _SLOWEST_PACE * _PACE_S * board.description.rate_hz:
+                raise DeviceError(f"the board on {board.port} samples too slowly. Reset it.")
+            paced, judge_at = reached, time.monotonic() + _PACE_S
         for block in board.read():
             kept = block.rows[: max(samples - block.index, 0), :INPUT_FIELDS]
             rows[block.index : block.index + len(kept)] = kept

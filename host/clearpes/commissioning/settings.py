@@ -17,7 +17,7 @@ Confirm = Callable[[str], bool]
 
 _WIRING = ("line", "sensor", "channel", "low", "high")
 _FAREWELL_S = 0.5  # a board that is about to restart takes no commands
-_RESTART_S = 25.0  # a start that hangs is ended by the watchdog, and then reported
+_RESTART_S = 60.0  # a start that hangs is ended by the watchdog, and then reported
 
 
 def unit(name: str) -> str:

@@ -109,12 +109,14 @@ class _Ads1115:
         self._pointer, world = register & 3, self._world
         slowest_us = 1100000 // self._RATES[self._configuration >> 5 & 7]
         if world.row[3] == BROWNED_OUT:
-            self._configuration, self._result, self._converting = self._AT_POWER_UP, 0, 0
+            self._configuration = self._AT_POWER_UP
+            self._pointer = self._result = self._converting = 0
         elif world.row[3] != FROZEN and (world.now_us - self._began_us) & 0xFFFFFFF >= slowest_us:
             self._configuration |= 0x8000
             self._result = self._converting
 
     def read(self, answer: bytearray) -> None:
+        self.point(self._pointer)
         word = self._configuration if self._pointer == 1 else self._result
         answer[0], answer[1] = word >> 8, word & 0xFF
 

@@ -10,6 +10,7 @@ from typing import Self
 import clearpes_firmware
 from clearpes.errors import DeviceError, InputError
 from clearpes_sim.board.constants import fold_constants
+from clearpes_sim.board.names import share_local_names
 from clearpes_sim.micropython import copy_source
 
 PACKAGE = clearpes_firmware.__name__
@@ -63,8 +64,9 @@ def build(target: Target, mpy_cross: Path | None = None) -> dict[str, bytes]:
     with tempfile.TemporaryDirectory(prefix="clearpes-mpy-") as folder:
         output, copy = Path(folder, "module.mpy"), Path(folder, PACKAGE)
         copy_source(package, Path(folder))
-        # It saves heap and time, and leaves the way back needing no file of the core.
+        # These save heap and time. With its constants written in, the way back needs no file of the core.
         fold_constants(Path(folder))
+        share_local_names(Path(folder))
         for source in sorted(copy.rglob("*.py")):
             name = source.relative_to(copy).as_posix()
             if name != MAIN and name not in _NOT_FOR_A_PICO:

@@ -21,7 +21,7 @@ _STAGE = "clearpes_new"
 _TRASH = "clearpes_old"
 _KEPT_MAIN = "main_before_clearpes.py"
 _MICROPYTHON_USB = (0x2E8A, 0x0005)
-_BOOT_S = 25.0  # a start that hangs is ended by the watchdog, and then reported
+_BOOT_S = 60.0  # a start that hangs is ended by the watchdog, and then reported
 
 # These run on the board. A folder is renamed before it is emptied, so no half of one can be imported.
 _HELPERS = f"""
