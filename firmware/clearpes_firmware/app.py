@@ -13,7 +13,7 @@ from clearpes_firmware.protocol.messages import BLOCK_SAMPLES, FROM_SELF_TEST, F
 from clearpes_firmware.run import Run
 from clearpes_firmware.run_commands import RunCommands
 from clearpes_firmware.selftest import SelfTest
-from clearpes_firmware.server import REST_MS, Server
+from clearpes_firmware.server import Server
 from clearpes_firmware.settings import METHOD_NAMES, Settings
 
 if sys.implementation.name == "micropython":
@@ -44,30 +44,37 @@ class App(Server):
         Server.__init__(self, port, link, settings, commands)
 
     def step(self) -> bool:
-        """While it samples and the line is quiet, there is one turn for each block and none between."""
         run, link, sensors = self._run, self._link, self._port.sensors
         if sensors is None or run.source != FROM_SENSORS:
             tested = run.source == FROM_SELF_TEST and self._self_test.step()
             return Server.step(self) or tested
-        self._sample(sensors)
+        behind = self._sample(sensors)
         flushed = link.flush()
-        if self._serve() or (flushed and link.queued):
-            return True
-        due_ms = sensors.due_ms(_SMALLEST_BLOCK_SAMPLES)
-        self._rest_ms = REST_MS if link.queued and due_ms > REST_MS else due_ms
-        return due_ms == 0
+        return self._serve() or behind or (flushed and link.queued > 0)
 
-    def _sample(self, sensors: "Sensors") -> None:
-        count = sensors.waiting()
-        if count < _SMALLEST_BLOCK_SAMPLES:
-            return
+    def _rest(self) -> None:
+        """While it samples and the line is quiet, there is one turn for each block and none between."""
+        port = self._port
+        sensors = port.sensors
+        if sensors is None or self._run.source != FROM_SENSORS or self._link.queued:
+            Server._rest(self)
+        elif due_ms := sensors.due_ms(_SMALLEST_BLOCK_SAMPLES):
+            port.clock.sleep_ms(due_ms)
+            if sensors.due_ms(_SMALLEST_BLOCK_SAMPLES):  # a sleep can end up to a millisecond early
+                port.clock.sleep_ms(1)
+
+    def _sample(self, sensors: "Sensors") -> bool:
+        """Returns whether it left samples waiting."""
+        waiting = sensors.waiting()
+        if waiting < _SMALLEST_BLOCK_SAMPLES:
+            return False
         run, spectrum = self._run, self._port.spectrum
-        if count > run.most_waiting:
-            run.most_waiting = count
-        if count > BLOCK_SAMPLES:
-            count = BLOCK_SAMPLES
+        if waiting > run.most_waiting:
+            run.most_waiting = waiting
+        count = waiting if waiting < BLOCK_SAMPLES else BLOCK_SAMPLES
         sensors.read(run.samples, count)
         calibrate(run.samples, count, self._settings.values)
         run.advance(count)
         if spectrum:
             spectrum.hear(run.samples.pes, count, run.results[HEART_RATE])
+        return waiting > count

@@ -13,7 +13,7 @@ if sys.implementation.name == "micropython":
 else:
     from clearpes_firmware.viper import const
 
-REST_MS = const(2)
+_REST_MS = const(2)
 _FAREWELL_RESTS = const(150)  # time for a full queue to leave at 115200 baud
 
 
@@ -23,7 +23,6 @@ class Server:
         self._link = link
         self._settings = settings
         self._commands = commands
-        self._rest_ms = REST_MS
 
     def run(self) -> bool:
         """Serve until told to end. Returns whether to start again, because the wiring has been changed.
@@ -31,27 +30,29 @@ class Server:
         An allocation is a MemoryError, never a pause to collect.
         """
         settings, commands = self._settings, self._commands
-        feed, step, sleep_ms = self._port.watchdog.feed, self.step, self._port.clock.sleep_ms
+        feed, step, rest = self._port.watchdog.feed, self.step, self._rest
         collect()
         heap_lock()
         try:
             while feed():
                 if not step():
-                    sleep_ms(self._rest_ms)
+                    rest()
                 if settings.rewired or commands.leaving:
                     for _ in range(_FAREWELL_RESTS):
                         self._link.flush()
-                        sleep_ms(REST_MS)
+                        Server._rest(self)
                     break
         finally:
             heap_unlock()
         return settings.rewired
 
     def step(self) -> bool:
-        """A bounded turn each for input and output. Returns whether the next is due at once."""
-        self._rest_ms = REST_MS
+        """A bounded turn each for input and output. Returns whether any work may be left."""
         served = self._serve()
         return self._link.flush() or served
+
+    def _rest(self) -> None:
+        self._port.clock.sleep_ms(_REST_MS)
 
     def _serve(self) -> bool:
         link = self._link

@@ -238,3 +238,13 @@ def test_the_boards_side_asks_for_nothing_that_the_pi_extra_lacks():
     assert set(board["project"]["dependencies"]) <= set(with_extra)
     assert board["build-system"] == whole["build-system"]
     assert board["project"]["requires-python"] == whole["project"]["requires-python"]
+
+
+def test_a_pi_whose_driver_is_broken_says_so_and_takes_other_wiring(running, wired, monkeypatch):
+    monkeypatch.setitem(sys.modules, "clearpes_firmware.sensors.ads1115", None)
+    with running() as port, Board(port) as board:
+        monkeypatch.setattr("clearpes.commissioning.settings._FAREWELL_S", 0.5)
+        change_settings(board, {"pes_sensor": "ads1115"})
+        assert board.description.error.startswith("ModuleNotFoundError")
+        change_settings(board, {"pes_sensor": "honeywell-i2c", "pes_channel": 1})
+        assert (board.description.error, board.description.sensors) == (None, {"pes": "honeywell-i2c"})

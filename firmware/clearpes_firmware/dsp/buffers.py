@@ -34,16 +34,17 @@ def fill(buffer: ptr32, count: int, value: int) -> int:
 @micropython.viper
 def push(history: ptr32, count: int, value: int) -> int:
     """Age a history by one step."""
-    while count > 4:
+    count -= 1
+    while count >= 4:
         count -= 4
-        four = ptr32(uint(history) + 4 * (count - 1))
+        four = ptr32(uint(history) + 4 * count)
         four[4] = four[3]
         four[3] = four[2]
         four[2] = four[1]
         four[1] = four[0]
-    while count > 1:
-        count -= 1
+    while count > 0:
         history[count] = history[count - 1]
+        count -= 1
     history[0] = value
     return 0
 

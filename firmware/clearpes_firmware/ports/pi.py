@@ -19,8 +19,10 @@ from clearpes_firmware.ports import Port
 from clearpes_firmware.ports.interface import Spectrum
 from clearpes_firmware.ports.pi_buses import PiBuses
 from clearpes_firmware.protocol.messages import BAUD, COUNTER_MASK
+from clearpes_firmware.recovery import Recovery
 from clearpes_firmware.sensors.choose import choose_sensors
 from clearpes_firmware.sensors.sampler import Sampler
+from clearpes_firmware.server import Server
 from clearpes_firmware.store import FILES, TwinStore
 
 DRIVERS = tuple(name for name in settings.SENSOR_NAMES[1:] if name != "adc")
@@ -178,11 +180,19 @@ def serve(folder: Path, line_name: str | None, stop: threading.Event) -> None:
             values = settings.Settings(store, DRIVERS).values
             line = _Line(_device(line_name or settings.LINE_NAMES[values[settings.LINE]]))
             stack.callback(line.close)
-            sampler = choose_sensors(values, PiBuses(), _now_us)
-            service = _Service(sampler, stop)
-            app = App(Port("pi", _Clock(), sampler, line, store, service, DRIVERS, _spectrum()))
-            stack.enter_context(service.sampling())
-            rewired = app.run()
+            port = Port("pi", _Clock(), None, line, store, _Service(None, stop), DRIVERS)
+            recovery = Recovery(port)
+            try:
+                port.sensors = sampler = choose_sensors(values, PiBuses(), _now_us)
+                port.spectrum = _spectrum()
+                server: Server = App(port)
+            except Exception as error:
+                logging.warning("it didn't start (%r). Change its wiring with `clearpes settings`.", error)
+                server = recovery.server(error)
+            else:
+                port.watchdog = service = _Service(sampler, stop)
+                stack.enter_context(service.sampling())
+            rewired = server.run()
 
 
 def main() -> None:

@@ -94,9 +94,10 @@ class Board:
         """If the board didn't start, its own error and what to do about it."""
         if self.description.error is None:
             return None
+        renew = "run 'clearpes flash'" if "repl" in self.description.capabilities else "install it again"
         return (
             f"the board on {self.port} didn't start: {self.description.error}. Switch it off and on. "
-            "If that doesn't help, change its wiring with 'clearpes settings', or run 'clearpes flash'."
+            f"If that doesn't help, change its wiring with 'clearpes settings', or {renew}."
         )
 
     def require_started(self) -> None:
