@@ -8,7 +8,7 @@ from typing import Literal
 from clearpes.errors import InputError
 from clearpes.result import Signal
 
-Role = Literal["pes", "paw", "flow", "true_pes"]
+Role = Literal["pes", "paw", "flow", "true_pes", "pga", "edi"]
 
 _MOST_CHANNELS_LISTED = 20
 
@@ -38,7 +38,7 @@ class Mark:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """A file's signals. `pes`, `paw`, `flow` and `true_pes` hold `samples` values at `fs`, or are None."""
+    """A file's signals. Each one that is named for a role holds `samples` values at `fs`, or is None."""
 
     path: Path
     format: str
@@ -59,6 +59,10 @@ class Recording:
     """The channel that `read` was asked for, or else that of Pes. It need not be a pressure."""
     cautions: tuple[str, ...] = ()
     """What was assumed or left out in reading it. Each was also a warning."""
+    pga: Signal | None = None
+    """Gastric pressure in cmH2O."""
+    edi: Signal | None = None
+    """The electrical activity of the diaphragm in µV."""
 
     def channel(self, wanted: str | int) -> Channel:
         """A channel by name, or by number from 1, in its own unit and at its own rate."""

@@ -15,6 +15,9 @@ _WORD_BREAK = re.compile(r"[\s_,./-]+")
 _PES = re.compile(r"\b(p ?o?es(o|oph|op)?|p?o?esoph\w*|p?osophag\w*|esofag\w*|eso)\b")
 _PAW = re.compile(r"\b(p ?(aw|ao|va|air|airway|mo|vent)|awp|airway pres\w*|atemwegsdruck)\b")
 _FLOW = re.compile(r"\b((air)?flow|debit|flujo|fluss|flusso|fluxo|vdot)\b")
+_PGA = re.compile(r"\b(p ?ga(s|st|str)?|p?gastri(c|que|ca|co))\b")
+_EDI = re.compile(r"\b(e ?a?di|ea di)\b")
+_PDI = re.compile(r"\b(p ?di|transdia\w*)\b")
 _TRUE = re.compile(r"\b(true|truth)\b")
 # Words that make it another quantity: "esophageal temperature", "blood flow", "Pes swing".
 _NOT_THE_WAVEFORM = re.compile(r"\b(temp\w*|ecg|emg|ph|blood|swing|delta|peak|mean|trigger)\b")
@@ -53,7 +56,13 @@ def role_of(name: str) -> Role | None:
         return "true_pes" if _TRUE.search(words) else "pes"
     if _FLOW.search(words):
         return "flow"
-    return "paw" if _PAW.search(words) else None
+    if _PAW.search(words):
+        return "paw"
+    if _PDI.search(words):
+        return None
+    if _PGA.search(words):
+        return "pga"
+    return "edi" if _EDI.search(words) else None
 
 
 def is_time(name: str) -> bool:

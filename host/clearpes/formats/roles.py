@@ -1,4 +1,4 @@
-"""Choosing which channels are Pes, Paw and flow, and bringing them to cmH2O, L/s and one rate."""
+"""Choosing which channels are Pes, Paw, flow and the rest, and bringing them to our units and one rate."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import numpy as np
 from clearpes.errors import InputError
 from clearpes.formats.labels import has_label, role_of
 from clearpes.formats.source import Contents, Source, printable
-from clearpes.formats.units import CMH2O_PER, LITRES_PER_SECOND_PER, OWN_UNIT
+from clearpes.formats.units import CMH2O_PER, LITRES_PER_SECOND_PER, MICROVOLTS_PER, OWN_UNIT
 from clearpes.recording import Channel, Mark, Recording, Role, list_channels
 from clearpes.resample import resample
 from clearpes.result import Signal
@@ -39,7 +39,7 @@ def assemble(
         if channel is None:
             continue
         unit = _unit_of(source, channel, role, pes_unit if role == "pes" else None)
-        sizes = LITRES_PER_SECOND_PER if role == "flow" else CMH2O_PER
+        sizes = _sizes(role)
         if unit in sizes:
             feeds[role] = channel
             signals[role] = channel.values if sizes[unit] == 1 else channel.values * sizes[unit]
@@ -69,6 +69,8 @@ def assemble(
         tuple(marks),
         final[chosen] if chosen else None,
         tuple(source.cautions),
+        signals.get("pga"),
+        signals.get("edi"),
     )
 
 
@@ -131,11 +133,16 @@ def _beside(lead: Channel, values: Signal, fs: float) -> Signal:
     return placed
 
 
+def _sizes(role: Role) -> dict[str, float]:
+    """The units that a role can be read in. The first is the one that it is converted to."""
+    return {"flow": LITRES_PER_SECOND_PER, "edi": MICROVOLTS_PER}.get(role, CMH2O_PER)
+
+
 def _by_name(source: Source, channels: Sequence[Channel], role: Role) -> Channel | None:
     found = [channel for channel in channels if channel.role == role] or [
         channel for channel in channels if channel.role is None and role_of(channel.name) == role
     ]
-    sizes = LITRES_PER_SECOND_PER if role == "flow" else CMH2O_PER
+    sizes = _sizes(role)
     # An amplifier's volts are often recorded beside the calibrated signal.
     found = [channel for channel in found if channel.unit in sizes or not channel.unit] or found
     if len(found) > 1:
@@ -153,7 +160,7 @@ def _unit_of(source: Source, channel: Channel, role: Role, asked: str | None) ->
         return asked
     if channel.unit:
         return channel.unit
-    unit = "L/s" if role == "flow" else "cmH2O"
+    unit = next(iter(_sizes(role)))
     if role == "flow" and not np.isnan(channel.values).all():
         peak = np.nanquantile(np.abs(channel.values), 0.99)
         unit = next((unit for unit, largest in _LARGEST_FLOW if peak < largest), "mL/s")

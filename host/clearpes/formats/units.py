@@ -16,6 +16,7 @@ CMH2O_PER = {
     "Pa": 1 / _PA_PER_CMH2O,
 }
 LITRES_PER_SECOND_PER = {"L/s": 1.0, "L/min": 1 / 60, "mL/s": 1e-3, "mL/min": 1e-3 / 60}
+MICROVOLTS_PER = {"uV": 1.0, "mV": 1e3, "V": 1e6}
 LITRES_PER = {"L": 1.0, "mL": 1e-3}
 SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 
@@ -37,6 +38,7 @@ _OTHER_SPELLINGS = {
     "min": "mins minute minutes",
     "h": "hr hrs hour hours",
     "V": "volt volts",
+    "uV": "microv microvolt microvolts",
 }
 
 
