@@ -9,4 +9,5 @@ if sys.implementation.name == "micropython":
 
     # MicroPython never moves an object, and by default collects only when the heap is full. What the imports
     # keep would then lie scattered through their garbage, with no gap wide enough for a buffer.
-    gc.threshold(1024)  # type: ignore[attr-defined]
+    # Collecting after every KiB would pack it no better, and double a Pico's start-up time.
+    gc.threshold(4096)  # type: ignore[attr-defined]

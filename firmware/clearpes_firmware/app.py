@@ -35,11 +35,13 @@ class App(Server):
 
     def __init__(self, port: Port) -> None:
         collect()  # the imports' garbage would otherwise scatter the buffers
-        link, core = Link(port.stream), Core()
+        core = Core()
+        description = describe(port, BUILD, [_delays(core, method) for method in range(len(METHOD_NAMES))])
+        collect()  # what follows takes the room that JSON needed
+        link = Link(port.stream)
         settings = Settings(port.store, port.drivers)
         self._run = Run(core, link)
         self._self_test = SelfTest(self._run, port.clock)
-        description = describe(port, BUILD, [_delays(core, method) for method in range(len(METHOD_NAMES))])
         commands = RunCommands(port, link, self._run, settings, self._self_test, description)
         Server.__init__(self, port, link, settings, commands)
 
