@@ -102,7 +102,7 @@ def read_quietly(path, **options):
 FACTS = {
     "pes/effort_then_passive.mat": ("mat", 40, 99997, ":flow|:paw|:pes|"),
     "pes/five_breaths.mat": ("mat", 1000 / 23, 965, ":flow|:paw|:pes|"),
-    "pes/biopac_french_labels.acq": ("biopac", 125, 2455, "L/s:flow|cmH2O:pes|cmH2O:paw|cmH2O"),
+    "pes/biopac_french_labels.acq": ("biopac", 125, 2455, "L/s:flow|cmH2O:pes|cmH2O:paw|cmH2O:pga"),
     "asl5000/active_R10C30.npz": ("npz", 100, 41322, ":flow|||"),
     "impedance/03700181.hea": ("wfdb", 500, 300000, "mV|mmHg|mV"),
     "impedance/03700181.dat": ("wfdb", 500, 300000, "mV|mmHg|mV"),
@@ -110,7 +110,7 @@ FACTS = {
     "formats/biopac_mixed_rates.acq": ("biopac", 2000, 123787, "microsiemens|mV|V|microsiemens"),
     "formats/labchart_six_blocks.txt": ("labchart", 100, 36500, "V|:flow|mV|cmH2O|L/min|||L/s|L/s.s"),
     "formats/labchart_export.mat": ("labchart-mat", 200, 6130 + 200 + 6214, "V|V.s"),
-    "formats/servo_u_french.txt": ("servo-u", 100, 3000, "cmH2O:paw|L/min:flow|mL|uV"),
+    "formats/servo_u_french.txt": ("servo-u", 100, 3000, "cmH2O:paw|L/min:flow|mL|uV:edi"),
     "formats/servo_u_newer.txt": ("servo-u", 100, 3000, "cmH2O:paw|L/min:flow|mL"),
     "formats/short_psg.edf": ("edf", 100, 30000, "uV|uV|uV||uV|DegC|"),
 }

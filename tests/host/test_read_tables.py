@@ -25,6 +25,18 @@ def read(tmp_path):
     return invoke
 
 
+@pytest.mark.parametrize(("label", "microvolts"), [("Edi (µV)", 2), ("EAdi (mV)", 2000), ("edi_uv", 2)])
+def test_gastric_pressure_and_edi_come_in_our_units(read, label, microvolts):
+    recording = read(f"Pes (cmH2O),Pdi (cmH2O),Pga (kPa),{label}\n1,5,1,2\n1,5,1,2\n", fs=100)
+    np.testing.assert_allclose([recording.pga, recording.edi], [[10.197] * 2, [microvolts] * 2], rtol=1e-4)
+
+
+def test_an_edi_in_an_unknown_unit_is_only_left_out(read):
+    with pytest.warns(ClearpesWarning, match="isn't used"):
+        recording = read("Pes (cmH2O),Edi (%)\n1,2\n3,4\n", fs=100)
+    assert (recording.pes.tolist(), recording.edi, recording.pga) == ([1, 3], None, None)
+
+
 def timed(times, label="Time (s)"):
     return f"{label},Pes (cmH2O)\n" + "".join(f"{time},{row}.5\n" for row, time in enumerate(times))
 
@@ -84,7 +96,8 @@ def test_a_table_reads_the_same_however_it_was_saved(read, content):
         ),
         ("paw", ["Paw", "Pao", "Pva", "Airway Pressure"]),
         ("true_pes", ["true_pes"]),
-        (None, ["Pgast", "Pes swing", "Esophageal temp", "Blood flow", "Pressure", "Types"]),
+            ("pga", ["Pga", "Pgas", "Pgast", "P_ga", "Gastric pressure", "Pression gastrique"]),
+        (None, ["Pdi", "Pdi gastric", "Gastric pH", "Edited", "Pes swing", "Esophageal temp", "Blood flow", "Pressure", "Types"]),
     ],
 )
 def test_channels_are_known_by_their_usual_names(read, role, labels):
