@@ -272,7 +272,7 @@ def test_a_watchdog_that_a_crash_left_armed_is_stopped(monkeypatch):
     with pico() as board, contextlib.closing(repl.Repl(board.port)) as prompt:
         prompt.run(install._HELPERS)
         install._identify(prompt)
-        assert prompt.value("machine.mem32") == {0x4005B000: 1 << 30}
+        assert prompt.value("machine.mem32") == {0x4005B000: 1 << 30, 0x4005800C: 0}
 
 
 def test_a_port_with_no_repl_gets_one_line(cli, monkeypatch):

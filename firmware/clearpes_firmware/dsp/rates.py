@@ -31,8 +31,9 @@ _LARGEST_SCALED = const(511)
 _OLD_TICKS = const(1000)
 _BANDS = const(3)
 
-# The lags that a period is scored by, in sixths of it, and the slot of each.
-_SIXTHS = array("i", (2, 3, 6, 12))
+# The lags that a period is scored by, in Q16 of it, and the slot of each. A period is under 2^14, so the
+# product fits and the third is exact.
+_SHARES = array("i", (21846, 1 << 15, 1 << 16, 1 << 17))
 _THIRD = const(0)
 _HALF = const(1)
 _WHOLE = const(2)
@@ -82,7 +83,7 @@ def _correlate(scaled: ptr32, correlation: ptr32) -> int:
 
 
 @micropython.viper
-def _score(found: ptr32, correlation: ptr32, scores: ptr32, periods: ptr32, sixths: ptr32) -> int:
+def _score(found: ptr32, correlation: ptr32, scores: ptr32, periods: ptr32, shares: ptr32) -> int:
     """A period scores by one and two beats, less what a faster rate would explain.
 
     The correlation at a Q8 lag is a cubic through four neighbours. Each is taken over 1024, so under 2^18.
@@ -92,7 +93,7 @@ def _score(found: ptr32, correlation: ptr32, scores: ptr32, periods: ptr32, sixt
         multiple = _MULTIPLES
         while multiple:
             multiple -= 1
-            lag = period * sixths[multiple] // 6
+            lag = (period * shares[multiple]) >> 16
             near = ptr32(uint(correlation) + 4 * ((lag >> 8) - 1))
             a = near[0] >> 10
             b = near[1] >> 10
@@ -162,7 +163,7 @@ class RateFinder:
 
     def propose(self) -> None:
         """Fill `steps`."""
-        _score(self.found, self.correlation, self.scores, self.periods, _SIXTHS)
+        _score(self.found, self.correlation, self.scores, self.periods, _SHARES)
         for rank in range(PROPOSALS - 1):
             best = peak_at(self.scores, 0, _PERIODS)
             self.steps[rank] = (1 << 24) // self.periods[best]
