@@ -2,27 +2,27 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from clearpes.errors import ClearpesWarning, InputError
+from clearpes.errors import ClearpesWarning
 from clearpes.result import Signal
-from clearpes_sim.circuit import Circuit
-from clearpes_sim.effort import make_efforts
+from clearpes_sim.breathing import Setup, ventilate
+from clearpes_sim.circuit import Tubing
+from clearpes_sim.effort import PASSIVE, Drive, Entrainment, is_spontaneous
 from clearpes_sim.events import Event, add_spasm
 from clearpes_sim.heart import Heart, make_ripple, make_rng
 from clearpes_sim.limits import check_range
 from clearpes_sim.lung import Lung
-from clearpes_sim.ventilator import PressureSupport, TPiece, Ventilator, VolumeControl, ventilate
+from clearpes_sim.outcomes import TrueEffort, TrueHold, TrueInflation, pair, true_holds
+from clearpes_sim.sensors import Sensors, diaphragm_activity, gastric_pressure
+from clearpes_sim.tuning import tune
+from clearpes_sim.ventilator import MODES, Ventilator, VolumeControl, assists, choose_ventilator
 
-MODES = ("pressure-support", "t-piece", "passive")
+__all__ = ["MODES", "Simulation", "check_length", "simulate"]
 
 _MOST_SAMPLES = 35_000_000  # two days at 200 Hz
-_ACTIVE_SWING_CMH2O = 10.0
-_TRIAL_BREATHS = 12
-_TRIAL_HALVINGS = 14
-_STRONGEST_EFFORT = 20  # times the swing
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +36,11 @@ class Simulation:
     """What a perfect cleaner would give. A spasm is part of it."""
     paw: Signal
     flow: Signal
+    """As measured: with any leak, offset and noise."""
     volume: Signal
     """Above the relaxed lung's volume at PEEP."""
     muscle_pressure: Signal
-    """Positive in an effort."""
+    """Positive in an effort, and negative while the expiratory muscles push."""
     cgo: Signal
     """The heart's ripple."""
     beats_s: Signal
@@ -51,6 +52,18 @@ class Simulation:
     events: tuple[Event, ...]
     """At the times when they began. One that found no breath to begin on is absent."""
     lung: Lung
+    true_flow: Signal
+    """Into the lung."""
+    expiratory_pressure: Signal
+    """The expiratory muscles' push, which `muscle_pressure` has with a minus sign."""
+    pga: Signal | None
+    """Gastric pressure as measured, if `Sensors` asks for it."""
+    edi: Signal | None
+    """In µV, likewise."""
+    efforts: tuple[TrueEffort, ...]
+    inflations: tuple[TrueInflation, ...]
+    holds: tuple[TrueHold, ...]
+    ventilator: Ventilator
 
 
 def simulate(
@@ -67,15 +80,19 @@ def simulate(
     noise_cmh2o: float = 0.02,
     events: Iterable[Event] = (),
     seed: int = 0,
+    drive: Drive | Entrainment | None = None,
+    intrinsic_peep_cmh2o: float | None = None,
+    tubing: Tubing | None = None,
+    sensors: Sensors | None = None,
 ) -> Simulation:
     """Simulate a patient. The same settings and seed give the same signals.
 
-    `mode` is one of MODES, or a ventilator with settings of its own. `swing_cmh2o` is a steady breath's
+    `mode` is a mode's name, or a ventilator with settings of its own. `swing_cmh2o` is a steady breath's
     swing in Pes. It sets the strength of the efforts (for 10 cmH2O if None), or the elastance of a passive
     patient's chest wall (the lung's own if None). `f` is the heart's peak over that swing.
+    `intrinsic_peep_cmh2o` sets the expiratory resistance, so that steady breaths trap that much.
     """
-    check_range("the sampling rate", fs, 20, 4000, "Hz")
-    check_range(f"at {fs:g} Hz, the duration", duration_s, 1, _MOST_SAMPLES / fs, "s")
+    check_length(duration_s, fs)
     check_range("the breathing rate", breaths_per_min, 5, 60, "a minute")
     check_range("the breaths' variability", breath_variability, 0, 0.15)
     check_range("F, the heart's peak over the breath's,", f, 0, 10)
@@ -85,28 +102,27 @@ def simulate(
     events = tuple(events)
     for event in events:
         check_range(f"the start of the {event.kind}", event.start_s, 0, duration_s, "s")
-    ventilator = _choose_ventilator(mode, breaths_per_min)
-    lung = lung or Lung()
+    if drive is None:
+        drive = PASSIVE if mode == "passive" or isinstance(mode, VolumeControl) else Drive()
+    ventilator = choose_ventilator(mode, breaths_per_min, is_spontaneous(drive))
+    setup = Setup(ventilator, tubing or Tubing(), lung or Lung(), drive, breaths_per_min, fs)
+    setup, swing_cmh2o = tune(setup, swing_cmh2o, intrinsic_peep_cmh2o)
     # A stream each, so that changing the heart or the noise leaves the breaths as they were.
-    effort_rng, heart_rng, noise_rng = make_rng(seed).spawn(3)
-
-    if isinstance(ventilator, VolumeControl):
-        effort_cmh2o = 0.0
-        if swing_cmh2o is not None:
-            lung = replace(lung, chest_wall_elastance_cmh2o_per_l=swing_cmh2o / ventilator.tidal_volume_l)
-        swing_cmh2o = lung.chest_wall_elastance_cmh2o_per_l * ventilator.tidal_volume_l
-    else:
-        swing_cmh2o = swing_cmh2o or _ACTIVE_SWING_CMH2O
-        effort_cmh2o = _effort_for_swing(swing_cmh2o, ventilator, lung, breaths_per_min, fs)
+    effort_rng, heart_rng, noise_rng, paw_rng, flow_rng, pga_rng, edi_rng = make_rng(seed).spawn(7)
 
     samples = round(duration_s * fs)
-    efforts = make_efforts(samples + 1, fs, breaths_per_min, effort_cmh2o, breath_variability, effort_rng)
-    circuit = Circuit(lung, efforts.pressure_cmh2o, fs)
-    inspirations_s, happened = ventilate(ventilator, circuit, efforts, events)
+    run = ventilate(setup, samples + 1, breath_variability, effort_rng, events)
+    circuit, happened = run.circuit, list(run.closures)
+    efforts, inflations = pair(run, assists(ventilator))
+    holds = true_holds(run)
     circuit.paw += ventilator.peep_cmh2o
-    volume, muscle = circuit.volume[:samples], efforts.pressure_cmh2o[:samples]
+    volume = circuit.volume[:samples]
+    inspiratory, expiratory = run.efforts.pressure_cmh2o[:samples], run.efforts.expiratory_cmh2o[:samples]
+    pressed = circuit.pressed_cmh2o[:samples]
+    muscle = inspiratory - expiratory
 
-    true_pes = lung.pleural_pressure(volume, muscle)
+    true_pes = setup.lung.pleural_pressure(volume, muscle)
+    true_pes += pressed
     for spasm in (event for event in events if event.kind == "spasm"):
         add_spasm(true_pes, fs, spasm)
         happened.append(spasm)
@@ -117,13 +133,19 @@ def simulate(
     pes = noise_rng.normal(0, noise_cmh2o, samples)
     pes += true_pes
     pes += ripple.cgo
-    breaths_s = efforts.starts_s if effort_cmh2o else inspirations_s[:, 0]
+    sensors = sensors or Sensors()
+    pga = None
+    if sensors.gastric:
+        recoil = setup.lung.chest_wall_elastance_cmh2o_per_l * volume
+        pga = gastric_pressure(recoil, inspiratory, expiratory + pressed, ripple.cgo, pga_rng)
+    inspirations_s = np.array(run.inspirations).reshape(-1, 2) / fs
+    breaths_s = inspirations_s[:, 0] if setup.drive.pmus_cmh2o == 0 else run.efforts.starts_s
     return Simulation(
         fs=float(fs),
         pes=pes,
         true_pes=true_pes,
-        paw=circuit.paw[:samples],
-        flow=circuit.flow[:samples],
+        paw=sensors.read_paw(circuit.paw[:samples], paw_rng),
+        flow=sensors.read_flow(circuit.flow[:samples], flow_rng),
         volume=volume,
         muscle_pressure=muscle,
         cgo=ripple.cgo,
@@ -132,35 +154,21 @@ def simulate(
         breaths_s=breaths_s[breaths_s < samples / fs],
         inspirations_s=inspirations_s,
         events=tuple(sorted(happened, key=lambda event: event.start_s)),
-        lung=lung,
+        lung=setup.lung,
+        true_flow=circuit.lung_flow[:samples],
+        expiratory_pressure=expiratory,
+        pga=pga,
+        edi=diaphragm_activity(inspiratory, fs, edi_rng) if sensors.edi else None,
+        efforts=efforts,
+        inflations=inflations,
+        holds=holds,
+        ventilator=ventilator,
     )
 
 
-def _choose_ventilator(mode: str | Ventilator, breaths_per_min: float) -> Ventilator:
-    if not isinstance(mode, str):
-        return mode
-    if mode not in MODES:
-        raise InputError(f"there is no mode {mode!r}; choose from {', '.join(MODES)}")
-    return (PressureSupport(), TPiece(), VolumeControl(breaths_per_min))[MODES.index(mode)]
-
-
-def _effort_for_swing(
-    swing_cmh2o: float, ventilator: Ventilator, lung: Lung, breaths_per_min: float, fs: float
-) -> float:
-    """The peak muscle pressure that gives this swing, by bisection: triggering leaves it no closed form."""
-    samples = round(_TRIAL_BREATHS * 60 / breaths_per_min * fs)
-    unit = make_efforts(samples, fs, breaths_per_min, 1.0, 0.0, make_rng(0))
-    settled = np.rint(unit.starts_s[_TRIAL_BREATHS // 3 :] * fs).astype(int)
-    weak, strong = swing_cmh2o / 2, swing_cmh2o * _STRONGEST_EFFORT
-    for _ in range(_TRIAL_HALVINGS):
-        effort_cmh2o = (weak * strong) ** 0.5
-        efforts = replace(unit, pressure_cmh2o=effort_cmh2o * unit.pressure_cmh2o)
-        circuit = Circuit(lung, efforts.pressure_cmh2o, fs)
-        ventilate(ventilator, circuit, efforts, ())
-        pes = lung.pleural_pressure(circuit.volume, efforts.pressure_cmh2o)
-        swings = (pes[settled] - np.minimum.reduceat(pes, settled))[:-1]
-        weak, strong = (effort_cmh2o, strong) if swings.mean() < swing_cmh2o else (weak, effort_cmh2o)
-    return strong
+def check_length(duration_s: float, fs: float) -> None:
+    check_range("the sampling rate", fs, 20, 4000, "Hz")
+    check_range(f"at {fs:g} Hz, the duration", duration_s, 1, _MOST_SAMPLES / fs, "s")
 
 
 def _inflation(volume_l: Signal) -> Signal:

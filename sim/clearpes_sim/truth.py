@@ -32,10 +32,10 @@ def true_breaths(patient: Simulation) -> list[TrueBreath]:
     fs, samples = patient.fs, len(patient.volume)
     starts = np.rint(patient.breaths_s * fs).astype(int).clip(max=samples - 1).tolist()
     delivered = np.rint(patient.inspirations_s[:, 0] * fs)
-    closed = [(e.start_s, e.start_s + e.duration_s) for e in patient.events if e.kind == "occlusion"]
+    closed = [(e.start_s, e.start_s + e.duration_s) for e in patient.events if e.kind != "spasm"]
     breaths = []
     for start, stop in zip(starts, [*starts[1:], samples], strict=False):
-        muscle, flow = patient.muscle_pressure[start : stop + 1], patient.flow[start : stop + 1]
+        muscle, flow = patient.muscle_pressure[start : stop + 1], patient.true_flow[start : stop + 1]
         volume = patient.volume[start : stop + 1] - patient.volume[start]
         change = patient.lung.chest_wall_elastance_cmh2o_per_l * volume - muscle
         kind = "active" if patient.muscle_pressure[start:stop].any() else "passive"

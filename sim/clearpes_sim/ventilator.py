@@ -1,22 +1,27 @@
 """The modes of ventilation. Each decides when a breath starts and ends, from what it sees of the flow."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from clearpes.errors import InputError
 from clearpes.result import Signal
 from clearpes_sim.circuit import Circuit
-from clearpes_sim.effort import FIRST_BREATH_S, Efforts
-from clearpes_sim.events import Event
+from clearpes_sim.effort import FIRST_BREATH_S
 from clearpes_sim.limits import check_range
+from clearpes_sim.lung import LEAST_FLOW_L_S
+
+MODES = ("pressure-support", "t-piece", "passive")
+"""Those in which patient and ventilator are in step by default, which the benchmarks run over."""
+ALL_MODES = (*MODES, "pressure-control", "volume-control")
 
 _LOOK_AHEAD_S = 4.0  # how much expiration is solved at a time while waiting for a trigger
-_LEAST_FLOW_L_S = 1e-6  # above rounding error
 _LOCKOUT_S = 0.2  # a ventilator neither cycles nor triggers this soon after the other
 _LONGEST_SUPPORT_S = 3.0
-_AFTER_HOLD_S = 1.5  # time to breathe out, so that the next breath isn't stacked on the held one
+_FIRST_WAIT_S = 0.5  # lets the first effort trigger before the clock does
+_BACKUP_SHARE = 2 / 3  # of the patient's own rate, so that every breath is triggered
+_SHORTEST_EXPIRATION_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -28,13 +33,19 @@ class TPiece:
     def __post_init__(self) -> None:
         check_range("PEEP", self.peep_cmh2o, 0, 30, "cmH2O")
 
+    def next_breath(self, circuit: Circuit, sample: int) -> int:
+        """The first sample from this one at which the clock is set to give a breath, or the last of all."""
+        return circuit.end
+
     def expire(self, circuit: Circuit, stop: int) -> bool:
         """Wait, no later than the sample `stop`, for the next inspiration. True if it has come."""
-        return _wait_for_flow(circuit, stop, _LEAST_FLOW_L_S)
+        return _wait_for_flow(circuit, stop, circuit.resting_leak_l_s + LEAST_FLOW_L_S)
 
     def inspire(self, circuit: Circuit) -> None:
         while circuit.now < circuit.end:
-            if circuit.open(circuit.samples(_LOOK_AHEAD_S), until=lambda flow: flow <= 0):
+            if circuit.open(
+                circuit.samples(_LOOK_AHEAD_S), until=lambda flow: flow <= circuit.resting_leak_l_s
+            ):
                 return
 
 
@@ -52,18 +63,15 @@ class PressureSupport:
 
     def __post_init__(self) -> None:
         check_range("the pressure support", self.support_cmh2o, 0, 40, "cmH2O")
-        check_range("PEEP", self.peep_cmh2o, 0, 30, "cmH2O")
-        check_range("the trigger", self.trigger_l_min, 0.1, 30, "L/min")
-        check_range("the trigger's delay", self.trigger_delay_s, 0, 0.5, "s")
+        _check_triggered(self)
         check_range("the rise time", self.rise_s, 0.01, 1, "s")
         check_range("the cycling share", self.cycle_share, 0.01, 0.9)
 
+    def next_breath(self, circuit: Circuit, sample: int) -> int:
+        return circuit.end
+
     def expire(self, circuit: Circuit, stop: int) -> bool:
-        circuit.open(min(circuit.samples(_LOCKOUT_S), stop - circuit.now))
-        if not _wait_for_flow(circuit, stop, self.trigger_l_min / 60):
-            return False
-        circuit.open(circuit.samples(self.trigger_delay_s))
-        return True
+        return _wait_for_trigger(self, circuit, stop)
 
     def inspire(self, circuit: Circuit) -> None:
         time_s = np.arange(circuit.samples(_LONGEST_SUPPORT_S) + 1) / circuit.fs
@@ -77,7 +85,7 @@ class PressureSupport:
 
 @dataclass(frozen=True)
 class VolumeControl:
-    """A passive patient: constant flow for a quarter of each period, a pause for a twelfth (I:E 1:2)."""
+    """No trigger: constant flow for a quarter of each period, and a pause for a twelfth (I:E 1:2)."""
 
     breaths_per_min: float = 18.0
     tidal_volume_l: float = 0.45
@@ -88,13 +96,13 @@ class VolumeControl:
         check_range("the tidal volume", self.tidal_volume_l, 0.02, 2, "L")
         check_range("PEEP", self.peep_cmh2o, 0, 30, "cmH2O")
 
-    def next_breath(self, sample: int, fs: float) -> int:
+    def next_breath(self, circuit: Circuit, sample: int) -> int:
         """Breaths keep to a clock, so one that falls in a hold is dropped and the rest don't move."""
-        first, period = FIRST_BREATH_S * fs, 60 / self.breaths_per_min * fs
+        first, period = FIRST_BREATH_S * circuit.fs, 60 / self.breaths_per_min * circuit.fs
         return max(sample, round(first + period * max(0, float(np.ceil((sample - 0.5 - first) / period)))))
 
     def expire(self, circuit: Circuit, stop: int) -> bool:
-        due = self.next_breath(circuit.now, circuit.fs)
+        due = self.next_breath(circuit, circuit.now)
         circuit.open(min(due, stop) - circuit.now)
         return due < stop
 
@@ -105,7 +113,113 @@ class VolumeControl:
         circuit.apply_flow(0, circuit.samples(period_s / 12))
 
 
-Ventilator = TPiece | PressureSupport | VolumeControl
+@dataclass(frozen=True)
+class _AssistControl:
+    """A breath of a set length, when the patient triggers or else a period after the last one began."""
+
+    _: KW_ONLY
+    breaths_per_min: float = 12.0
+    inspiratory_s: float = 0.9
+    """Any pause included."""
+    peep_cmh2o: float = 5.0
+    trigger_l_min: float = 2.0
+    trigger_delay_s: float = 0.06
+
+    def __post_init__(self) -> None:
+        check_range("the set rate", self.breaths_per_min, 3, 60, "a minute")
+        what = f"at a set rate of {self.breaths_per_min:g} a minute, the inspiratory time"
+        longest_s = (1 - _SHORTEST_EXPIRATION_SHARE) * 60 / self.breaths_per_min
+        check_range(what, self.inspiratory_s, 0.2, longest_s, "s")
+        _check_triggered(self)
+
+    def next_breath(self, circuit: Circuit, sample: int) -> int:
+        due = self._due(circuit)
+        return due if due >= sample else circuit.end
+
+    def expire(self, circuit: Circuit, stop: int) -> bool:
+        due = self._due(circuit)
+        return _wait_for_trigger(self, circuit, min(due, stop)) or due < stop
+
+    def _due(self, circuit: Circuit) -> int:
+        if circuit.timer_started is None:
+            return max(circuit.now, circuit.samples(FIRST_BREATH_S + _FIRST_WAIT_S))
+        return max(circuit.now, circuit.timer_started + circuit.samples(60 / self.breaths_per_min))
+
+
+@dataclass(frozen=True)
+class PressureAssistControl(_AssistControl):
+    pressure_cmh2o: float = 12.0
+    """Above PEEP."""
+    rise_s: float = 0.15
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("the inspiratory pressure", self.pressure_cmh2o, 1, 60, "cmH2O")
+        check_range("the rise time", self.rise_s, 0.01, 1, "s")
+
+    def inspire(self, circuit: Circuit) -> None:
+        time_s = np.arange(circuit.samples(self.inspiratory_s) + 1) / circuit.fs
+        circuit.apply_pressure(self.pressure_cmh2o * np.minimum(time_s / self.rise_s, 1))
+
+
+@dataclass(frozen=True)
+class VolumeAssistControl(_AssistControl):
+    """The flow is constant whatever the patient does, so an effort scoops out Paw."""
+
+    tidal_volume_l: float = 0.45
+    pause_share: float = 0.2
+    """Of the inspiratory time."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("the tidal volume", self.tidal_volume_l, 0.02, 2, "L")
+        check_range("the pause's share", self.pause_share, 0, 0.6)
+
+    def inspire(self, circuit: Circuit) -> None:
+        steps = circuit.samples(self.inspiratory_s)
+        paused = round(self.pause_share * steps)
+        circuit.apply_flow(self.tidal_volume_l * circuit.fs / (steps - paused), steps - paused)
+        circuit.apply_flow(0, paused)
+
+
+Ventilator = TPiece | PressureSupport | VolumeControl | PressureAssistControl | VolumeAssistControl
+
+
+def choose_ventilator(mode: str | Ventilator, breaths_per_min: float, spontaneous: bool) -> Ventilator:
+    """A mode's usual settings, for a patient who is to breathe at this rate."""
+    if not isinstance(mode, str):
+        return mode
+    if mode not in ALL_MODES:
+        raise InputError(f"there is no mode {mode!r}; choose from {', '.join(ALL_MODES)}")
+    if mode in MODES:
+        return (PressureSupport(), TPiece(), VolumeControl(breaths_per_min))[MODES.index(mode)]
+    check_range("the breathing rate", breaths_per_min, 5, 60, "a minute")
+    kind = PressureAssistControl if mode == "pressure-control" else VolumeAssistControl
+    return kind(
+        breaths_per_min=breaths_per_min * (_BACKUP_SHARE if spontaneous else 1),
+        inspiratory_s=min(kind.inspiratory_s, 60 / breaths_per_min / 3),
+    )
+
+
+def assists(ventilator: Ventilator) -> bool:
+    """False for a T-piece and for CPAP, which inflate nothing."""
+    if isinstance(ventilator, PressureSupport):
+        return ventilator.support_cmh2o > 0
+    return not isinstance(ventilator, TPiece)
+
+
+def _check_triggered(ventilator: PressureSupport | _AssistControl) -> None:
+    check_range("PEEP", ventilator.peep_cmh2o, 0, 30, "cmH2O")
+    check_range("the trigger", ventilator.trigger_l_min, 0.1, 30, "L/min")
+    check_range("the trigger's delay", ventilator.trigger_delay_s, 0, 0.5, "s")
+
+
+def _wait_for_trigger(ventilator: PressureSupport | _AssistControl, circuit: Circuit, stop: int) -> bool:
+    circuit.open(min(circuit.samples(_LOCKOUT_S), stop - circuit.now))
+    if not _wait_for_flow(circuit, stop, ventilator.trigger_l_min / 60):
+        return False
+    circuit.open(circuit.samples(ventilator.trigger_delay_s))
+    return True
 
 
 def _wait_for_flow(circuit: Circuit, stop: int, threshold_l_s: float) -> bool:
@@ -114,48 +228,3 @@ def _wait_for_flow(circuit: Circuit, stop: int, threshold_l_s: float) -> bool:
         if circuit.open(steps, until=lambda flow: flow > threshold_l_s):
             return circuit.now < stop
     return False
-
-
-def ventilate(
-    ventilator: Ventilator, circuit: Circuit, efforts: Efforts, events: Iterable[Event]
-) -> tuple[Signal, list[Event]]:
-    """Run the circuit to its end. Returns each inspiration's start and end in seconds, and the holds and
-    occlusions at the times when they really began."""
-    waiting = sorted((event for event in events if event.kind != "spasm"), key=lambda event: event.start_s)
-    done: list[Event] = []
-    inspirations: list[tuple[int, int]] = []
-
-    def close_airway() -> None:
-        event = waiting.pop(0)
-        done.append(Event(event.kind, circuit.now / circuit.fs, event.duration_s))
-        steps = circuit.samples(event.duration_s)
-        if event.kind == "occlusion":
-            circuit.apply_flow(0, steps)
-            return
-        breathing_out = circuit.samples(_AFTER_HOLD_S)
-        efforts.skip(circuit.now, circuit.now + steps + breathing_out)
-        circuit.apply_flow(0, steps)
-        circuit.open(breathing_out)
-
-    while circuit.now < circuit.end:
-        stop = circuit.end
-        if waiting and waiting[0].kind == "occlusion":
-            due = max(circuit.now, circuit.samples(waiting[0].start_s))
-            if isinstance(ventilator, VolumeControl):
-                stop = min(stop, ventilator.next_breath(due, circuit.fs))
-            else:
-                stop = min(stop, efforts.next_start(due))
-        if not ventilator.expire(circuit, stop):
-            if circuit.now < circuit.end:
-                close_airway()
-            continue
-        start = circuit.now
-        ventilator.inspire(circuit)
-        inspirations.append((start, circuit.now))
-        if (
-            waiting
-            and waiting[0].kind == "hold"
-            and waiting[0].start_s * circuit.fs <= circuit.now < circuit.end
-        ):
-            close_airway()
-    return np.array(inspirations).reshape(-1, 2) / circuit.fs, done

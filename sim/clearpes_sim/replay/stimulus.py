@@ -1,7 +1,7 @@
 """What is sent to a board in place of its sensors."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from clearpes_firmware.dsp.signals import COUNTS_PER_CMH2O, FULL_SCALE, MISSING,
 from clearpes_firmware.protocol.messages import COUNTS_PER_L_S
 from clearpes_sim.heart import Heart, add_heart
 from clearpes_sim.limits import check_range
-from clearpes_sim.patient import simulate
+from clearpes_sim.scenarios import Scenario, find_scenario
 
 _USUAL_HEART_SIZE = 0.3
 _USUAL_DURATION_S = 90.0
@@ -43,16 +43,14 @@ def from_simulator(
     heart_size: float | None = None,
     heart_bpm: float | None = None,
     seed: int = 0,
+    scenario: str | None = None,
 ) -> Stimulus:
-    """A patient on pressure support. `heart_size` is the heart's peak over the breath's swing."""
-    patient = simulate(
-        _USUAL_DURATION_S if duration_s is None else duration_s,
-        fs=RATE_HZ,
-        heart=_heart(heart_bpm),
-        f=_USUAL_HEART_SIZE if heart_size is None else heart_size,
-        seed=seed,
-    )
-    return Stimulus("a simulated patient", patient.pes, patient.paw, patient.flow, patient.true_pes)
+    """A named scenario, or a patient on pressure support. `heart_size` is the heart's peak over the swing."""
+    chosen = Scenario() if scenario is None else find_scenario(scenario)
+    chosen = replace(chosen, heart=_heart(heart_bpm), f=chosen.f if heart_size is None else heart_size)
+    patient = chosen.simulate(_USUAL_DURATION_S if duration_s is None else duration_s, fs=RATE_HZ, seed=seed)
+    name = "a simulated patient" + (f" ({scenario})" if scenario else "")
+    return Stimulus(name, patient.pes, patient.paw, patient.flow, patient.true_pes)
 
 
 def from_recording(
