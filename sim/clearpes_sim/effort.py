@@ -87,7 +87,7 @@ class Efforts:
 
     @property
     def starts_s(self) -> Signal:
-        return np.array([start for start, _ in self.spans]) / self.fs
+        return np.array([start / self.fs for start, _ in self.spans])
 
     def next_start(self, sample: int) -> int:
         """When the patient will next breathe unprompted, or the length of the signal."""

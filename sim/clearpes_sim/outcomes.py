@@ -18,7 +18,7 @@ _RELAXED_CMH2O = 0.1
 
 @dataclass(frozen=True)
 class TrueEffort:
-    """Of the inspiratory muscles. One that the recording's end cuts short ends there, `unknown` if unanswered."""
+    """Of the inspiratory muscles. If the recording ends during it, with no answer yet, it is `unknown`."""
 
     start_s: float
     peak_s: float

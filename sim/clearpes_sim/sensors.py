@@ -1,4 +1,4 @@
-"""The signals beside Pes, as their sensors give them. The ventilator has sensors of its own, without fault."""
+"""The signals beside Pes, as their sensors give them. The ventilator has faultless ones of its own."""
 
 from dataclasses import dataclass
 

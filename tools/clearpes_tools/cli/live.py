@@ -19,9 +19,11 @@ method_option = click.option(
 )
 
 
-def start_virtual_board(stack: contextlib.ExitStack, sensors: Counts | None = None) -> str:
+def start_virtual_board(
+    stack: contextlib.ExitStack, sensors: Counts | None = None, scenario: str | None = None
+) -> str:
     """Returns its port. With no rows for its sensors, it has a simulated patient."""
-    rows = from_simulator(_PATIENT_S).counts() if sensors is None else sensors
+    rows = from_simulator(_PATIENT_S, scenario=scenario).counts() if sensors is None else sensors
     return stack.enter_context(virtual_board(rows)).port
 
 

@@ -20,6 +20,7 @@ from clearpes_sim.replay import Stimulus, from_recording, from_simulator
 from clearpes_tools.chip.boot import running_chip
 from clearpes_tools.cli.boards import chip_options, chosen_uf2
 from clearpes_tools.cli.options import block_option, reading_options, refuse_without_file
+from clearpes_tools.cli.patient import scenario_option
 
 _PATIENT_S = 600.0
 _WATCH_S = 0.2
@@ -34,6 +35,7 @@ _USUAL_SENSOR = "honeywell-i2c"
     help=f"Run a Pico's own driver on a stand-in for this Pes sensor.  [with --chip: {_USUAL_SENSOR}]",
 )
 @chip_options
+@scenario_option
 @click.option(
     "--hold", type=click.FloatRange(-300, 300), metavar="CMH2O", help="A steady Pes, with no patient."
 )
@@ -45,6 +47,7 @@ def command(
     chip: bool,
     micropython: Path | None,
     hold: float | None,
+    scenario: str | None,
     **reading: Any,
 ) -> None:
     """Run a virtual board, and print its port.
@@ -59,7 +62,7 @@ def command(
       clearpes board icu.txt --chip --pico ads1115
     """
     uf2 = chosen_uf2(chip, micropython)
-    signals = _signals(file, hold, reading)
+    signals = _signals(file, hold, scenario, reading)
     running: contextlib.AbstractContextManager[VirtualBoard]
     if uf2:
         running = _chip(pico or _USUAL_SENSOR, signals, uf2)
@@ -74,14 +77,18 @@ def command(
         raise DeviceError("the virtual board has ended")
 
 
-def _signals(file: Path | None, hold: float | None, reading: dict[str, Any]) -> Stimulus:
+def _signals(
+    file: Path | None, hold: float | None, scenario: str | None, reading: dict[str, Any]
+) -> Stimulus:
+    if scenario and (file or hold is not None):
+        raise InputError("--scenario takes the place of a recording or --hold; give one of them")
     if file:
         if hold is not None:
             raise InputError("--hold takes the place of a recording; give one of them")
         return from_recording(clearpes.read(file, **reading))
     refuse_without_file(reading)
     if hold is None:
-        return from_simulator(_PATIENT_S)
+        return from_simulator(_PATIENT_S, scenario=scenario)
     if np.isnan(hold):
         raise click.BadParameter("nan is not a pressure.", param_hint="--hold")
     return Stimulus("a steady pressure", np.full(1, hold))

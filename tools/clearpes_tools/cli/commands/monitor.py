@@ -22,6 +22,7 @@ from clearpes_firmware.dsp.signals import MISSING, RATE_HZ
 from clearpes_sim.replay import from_recording
 from clearpes_tools.cli import boards, live
 from clearpes_tools.cli.options import block_option, ecw_option, reading_options
+from clearpes_tools.cli.patient import scenario_option
 
 _PAUSE_S = 2  # before a file plays again, so that its two ends don't make a breath
 
@@ -30,6 +31,7 @@ _PAUSE_S = 2  # before a file plays again, so that its two ends don't make a bre
 @click.argument("file", type=Path, required=False)
 @boards.port_option
 @live.demo_option
+@scenario_option
 @live.method_option
 @click.option("--folder", type=Path, default=".", metavar="DIR", help="Where Record saves.  [default: here]")
 @click.option("--record", is_flag=True, help="Record from the start.")
@@ -55,6 +57,8 @@ def command(file: Path | None, port: str | None, demo: bool, folder: Path, host:
     reading = {name: options[name] for name in ("fs", "channel", "unit", "block")}
     if sum(map(bool, (file, port, demo))) > 1:
         raise InputError("give only one of FILE, --port and --demo")
+    if options["scenario"] and not demo:
+        raise InputError("--scenario chooses the simulated patient; give --demo with it")
     if not file and any(value is not None for value in reading.values()):
         raise InputError("--fs, --channel, --unit and --block describe a file; give one, or leave them out")
     if not folder.is_dir():
@@ -68,7 +72,7 @@ def command(file: Path | None, port: str | None, demo: bool, folder: Path, host:
             rows, subject = _playback(clearpes.read(file, **reading))
             port = live.start_virtual_board(stack, rows)
         elif demo:
-            port, subject = live.start_virtual_board(stack), Subject("demo", "")
+            port, subject = live.start_virtual_board(stack, scenario=options["scenario"]), Subject("demo", "")
         else:
             port = port or only_board()
             subject = Subject("board", port)

@@ -21,6 +21,7 @@ from clearpes_sim.replay import Replay, Stimulus, from_recording, from_simulator
 from clearpes_tools.chip.boot import running_chip
 from clearpes_tools.cli.boards import chip_options, chosen_uf2
 from clearpes_tools.cli.options import block_option, reading_options, refuse_without_file
+from clearpes_tools.cli.patient import scenario_option
 from clearpes_tools.replay.junit import write_junit
 from clearpes_tools.replay.progress import progress_bar
 from clearpes_tools.replay.summary import as_text, failures, summarise
@@ -33,6 +34,7 @@ _CHIP_PATIENCE_S = 20.0  # it is slower than a real one to come back from a rese
 @click.argument("file", type=Path, required=False)
 @click.option("--port", metavar="PORT", help="A board's serial port.  [default: start a virtual board]")
 @chip_options
+@scenario_option
 @click.option("-o", "--output", type=Path, metavar="OUT.csv", help="Write the board's results.")
 @click.option("--plot", type=Path, metavar="OUT.png", help="Draw them: .png, .svg or .pdf.")
 @click.option("--junit", type=Path, metavar="OUT.xml", help="Write the checks as JUnit XML.")
@@ -121,9 +123,11 @@ def _load(file: Path | None, options: dict[str, Any]) -> Stimulus:
     reading = {name: options[name] for name in ("fs", "channel", "unit", "block")}
     shaping = options["duration"], options["heart_size"], options["heart_rate"], options["seed"]
     if file:
+        if options["scenario"]:
+            raise InputError("--scenario takes the place of a recording; give one of them")
         return from_recording(clearpes.read(file, **reading), *shaping)
     refuse_without_file(reading)
-    return from_simulator(*shaping)
+    return from_simulator(*shaping, options["scenario"])
 
 
 def _run(stimulus: Stimulus, faults: list[Fault], uf2: bytes | None, options: dict[str, Any]) -> Replay:
