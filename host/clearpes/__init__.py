@@ -3,7 +3,18 @@
 from clearpes.errors import ClearpesError, ClearpesWarning, DeviceError, InputError
 from clearpes.flags import Flag, describe_flags
 from clearpes.formats import read
-from clearpes.mechanics import Analysis, Breath, ChestWall, OccludedEffort, Occlusion, analyze
+from clearpes.mechanics import (
+    Analysis,
+    Breath,
+    ChestWall,
+    Effort,
+    Hold,
+    Inflation,
+    OccludedEffort,
+    Occlusion,
+    Synchrony,
+    analyze,
+)
 from clearpes.methods import METHODS, clean
 from clearpes.recording import Channel, Mark, Recording
 from clearpes.result import Cleaned
@@ -19,12 +30,16 @@ __all__ = [
     "ClearpesError",
     "ClearpesWarning",
     "DeviceError",
+    "Effort",
     "Flag",
+    "Hold",
+    "Inflation",
     "InputError",
     "Mark",
     "OccludedEffort",
     "Occlusion",
     "Recording",
+    "Synchrony",
     "__version__",
     "analyze",
     "clean",

@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from clearpes.mechanics.shapes import NOISE_SMOOTHING_S, first, last, smooth, usual_noise, usual_range
+from clearpes.mechanics.shapes import (
+    NOISE_SMOOTHING_S,
+    among_neighbours,
+    first,
+    last,
+    smooth,
+    usual_noise,
+    usual_range,
+)
 from clearpes.mechanics.traces import Flow
 from clearpes.result import Signal
 from clearpes.stretches import Mask, bridge, runs
@@ -16,13 +24,13 @@ _SHORTEST_S, _LONGEST_S = 0.12, 10.0
 _LONGEST_STUTTER_S = 0.15
 _FLANK_SHARE, _FOOT_SHARE = 0.15, 0.01  # of the breath's peak flow
 _FOOT_REACH_S = 0.4
-_NEIGHBOURS = 15
 
 
-def prepare_flow(values: Signal, fs: float) -> Flow:
-    """Over whole breaths as much air leaves as enters, so their mean flow is an offset or a leak."""
-    from scipy.ndimage import median_filter
+def prepare_flow(values: Signal, fs: float, shape: Signal | None = None) -> Flow:
+    """Over whole breaths as much air leaves as enters, so their mean flow is an offset or a leak.
 
+    It is steady within a breath, or goes in proportion to `shape`.
+    """
     lost = ~np.isfinite(values)
     whole = bridge(values)
     smoothed, noise = smooth(whole, fs, NOISE_SMOOTHING_S), usual_noise(whole, fs)
@@ -30,29 +38,26 @@ def prepare_flow(values: Signal, fs: float) -> Flow:
     threshold = np.maximum(_THRESHOLD_SHARE * usual_range(smoothed, fs), _NOISE_MARGIN * noise)
     threshold = threshold.clip(_LEAST_FLOW_L_S)[seconds]
 
-    offset = np.full(1, np.median(whole[::8]))
+    shape = np.ones(len(whole)) if shape is None else shape
+    offset = np.full(len(whole), np.median(whole[::8]))
     rough = (
         smoothed - smooth(smooth(whole, fs, 24), fs, 24) if len(whole) > 48 * fs else smoothed - whole.mean()
     )
     starts = np.array([start for start, _ in _inspirations(rough, fs, threshold, lost)[0] if start], int)
     if len(starts) > 2:
-        means = np.add.reduceat(whole, starts)[:-1] / np.diff(starts)
-        usual = median_filter(means, min(_NEIGHBOURS, len(means) | 1), mode="reflect")
-        offset = np.interp(np.arange(len(whole)), starts[:-1], usual)
+        means = np.add.reduceat(whole, starts)[:-1] / np.add.reduceat(shape, starts)[:-1]
+        usual = among_neighbours(means, 50)
+        offset = shape * np.interp(np.arange(len(whole)), starts[:-1], usual)
     whole, smoothed = np.where(lost, 0, whole - offset), np.where(lost, 0, smoothed - offset)
     inspirations, tidal_volume_l = _inspirations(smoothed, fs, threshold, lost)
     volume = (np.cumsum(whole) - whole / 2) / fs
-    return Flow(
-        whole, smoothed, volume, lost, noise, inspirations, float(np.median(offset[::8])), tidal_volume_l
-    )
+    return Flow(whole, smoothed, volume, lost, noise, inspirations, offset, tidal_volume_l)
 
 
 def _inspirations(
     flow: Signal, fs: float, threshold: Signal, lost: Mask
 ) -> tuple[list[tuple[int, int]], float]:
     """The start and end of each, and the usual volume."""
-    from scipy.ndimage import percentile_filter
-
     bursts: list[tuple[int, int]] = []
     for start, stop in runs((flow > threshold) & ~lost):
         if bursts and start - bursts[-1][1] < _LONGEST_STUTTER_S * fs:
@@ -70,7 +75,7 @@ def _inspirations(
     # Half of all the air comes in larger bursts than this, so that many small ones can't set the scale.
     ordered = np.sort(volumes.clip(max=np.quantile(volumes, 0.9)))
     usual = float(ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)])
-    nearby = percentile_filter(volumes, 70, min(_NEIGHBOURS, len(volumes)), mode="reflect")
+    nearby = among_neighbours(volumes, 70)
     large = volumes >= _LEAST_VOLUME_SHARE * np.maximum(nearby, usual / 2)
     found: list[tuple[int, int]] = []
     kept = [burst for burst, keep in zip(bursts, large, strict=True) if keep]

@@ -12,11 +12,15 @@ from clearpes.errors import ClearpesWarning, InputError
 from clearpes.flags import Flag
 from clearpes.formats import read
 from clearpes.mechanics.breath import Breath, ChestWall, Occlusion
-from clearpes.mechanics.finding import check_ecw, find_breaths
+from clearpes.mechanics.conditioning import beside_pes, from_rate, mend, to_rate
+from clearpes.mechanics.events import Effort, Hold, Inflation, Synchrony
+from clearpes.mechanics.exclusions import SPOILING
+from clearpes.mechanics.finding import Findings, check_ecw, find_breaths
 from clearpes.mechanics.measure import measure_all
+from clearpes.mechanics.pairing import synchrony
 from clearpes.mechanics.sensors import on_a_rail
 from clearpes.mechanics.traces import Traces
-from clearpes.methods import clean
+from clearpes.methods import checked_rate, checked_signal, clean
 from clearpes.methods.segments import Progress
 from clearpes.methods.whole import breath_lost
 from clearpes.recording import Recording
@@ -42,13 +46,26 @@ class Analysis:
     flow: Signal | None = field(repr=False)
     """As it was used: inspiration positive, and with no offset. None if it wasn't."""
     recording: Recording | None = field(repr=False)
+    pmus: Signal = field(repr=False)
+    """Muscle pressure, positive in an effort. NaN in a gap, a spasm or saturation."""
+    efforts: tuple[Effort, ...] = field(repr=False)
+    inflations: tuple[Inflation, ...] = field(repr=False)
+    holds: tuple[Hold, ...] = field(repr=False)
+    pga: Signal | None = field(repr=False)
+    """Gastric pressure, with the heart taken out."""
+    edi: Signal | None = field(repr=False)
+    """In µV. It is only drawn: no number comes from it."""
+
+    @property
+    def synchrony(self) -> Synchrony:
+        return synchrony(self.efforts, self.inflations)
 
     def column(self, name: str) -> Signal:
         """One of a breath's numbers, such as `swing_cmh2o`, for each of `breaths`."""
         return np.array([getattr(breath, name) for breath in self.breaths], np.float64)
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write `breaths.csv`, `definitions.csv` and `report.html`, all or none, and return their paths."""
+        """Write the tables and `report.html`, all or none, and return their paths."""
         from clearpes.report import write_all
 
         return write_all(self, Path(folder))
@@ -60,15 +77,17 @@ def analyze(
     *,
     flow: ArrayLike | None = None,
     paw: ArrayLike | None = None,
+    pga: ArrayLike | None = None,
+    edi: ArrayLike | None = None,
     method: str = "adaptive",
     ecw_cmh2o_l: float | None = None,
     progress: Progress | None = None,
 ) -> Analysis:
-    """Clean a recording, then find and measure its breaths.
+    """Clean a recording, then find and measure its efforts, inflations, holds and breaths.
 
-    `source` is a file, what `read` returned, or raw Pes in cmH2O with its `fs`. `flow` (L/s) and `paw`
-    (cmH2O) take the place of a recording's own. `ecw_cmh2o_l` is the chest wall's elastance: without it, that
-    is measured from passive breaths or else assumed, and `chest_wall` says which.
+    `source` is a file, what `read` returned, or raw Pes in cmH2O with its `fs`. `flow` (L/s), `paw` and `pga`
+    (cmH2O) and `edi` (µV) take the place of a recording's own. `ecw_cmh2o_l` is the chest wall's elastance:
+    without it, that is measured where the muscles are relaxed or else assumed, and `chest_wall` says which.
     `progress` is as in `clean`.
     """
     check_ecw(ecw_cmh2o_l)
@@ -80,34 +99,64 @@ def analyze(
             raise InputError("a recording has its own rate: leave fs out, or give it to clearpes.read")
         recording, fs, source = source, source.fs, source.require_pes()
         flow, paw = recording.flow if flow is None else flow, recording.paw if paw is None else paw
+        pga, edi = recording.pga if pga is None else pga, recording.edi if edi is None else edi
     if fs is None:
         raise InputError("Pes has no rate: give fs, in samples a second")
-    cleaned = clean(source, fs, method, progress=progress)
-    raw = np.ma.filled(np.ma.asarray(source, dtype=np.float64), np.nan)
+    raw, fs = checked_signal(source), checked_rate(fs)
+    cautions: list[str] = []
+    mended = mend("Pes", raw, fs, cautions)  # before the cleaner, which would start afresh at each gap
+    cleaned = clean(mended, fs, method, progress=progress)
     given = [*(recording.cautions if recording else ()), *breath_lost(cleaned)]  # each has been a warning
-    cautions = []
-    if (railed := on_a_rail(raw, fs, not np.isnan(cleaned.heart_rate).all())).any():
+    if (railed := on_a_rail(mended, fs, not np.isnan(cleaned.heart_rate).all())).any():
         cleaned.flags[railed] |= Flag.SATURATED.value
         cautions.append("Pes is clipped, so the breaths that reach its limit were left out; check the range")
-    found = find_breaths(cleaned.pes, fs, cleaned.flags, flow, paw, ecw_cmh2o_l, cleaned.cgo)
+    if (pga := beside_pes("Pga", pga, len(raw))) is not None:
+        pga = clean(mend("Pga", pga, fs, cautions), fs).pes
+    found = find_breaths(cleaned.pes, fs, cleaned.flags, flow, paw, ecw_cmh2o_l, cleaned.cgo, pga)
     cautions += found.cautions
-    paw = found.traces.paw
     for caution in cautions:
         warnings.warn(caution, ClearpesWarning, stacklevel=2)
 
-    uncleaned = Traces(raw, fs, found.traces.flags, paw)
-    used = uncleaned.flow = found.traces.flow
-    spans = [span.with_peak_in(uncleaned.pes) for span in found.spans]
+    traces = found.traces
+    flags = traces.flags[
+        np.rint(np.arange(len(raw)) * (traces.fs / fs)).astype(int).clip(max=len(traces.pes) - 1)
+    ]
+    cleaned.flags[:] = cleaned.flags & ~np.uint8(Flag.SPASM) | flags & Flag.SPASM.value
+
+    def at_own_rate(values: Signal) -> Signal:
+        return from_rate(values, fs, len(raw))
+
+    pmus = at_own_rate(found.pmus)
+    pmus[cleaned.flags & SPOILING != 0] = np.nan
+    used_paw, used_flow = beside_pes("Paw", paw, len(raw)), beside_pes("flow", flow, len(raw))
+    if used_paw is not None:
+        used_paw = None if traces.paw is None else mend("Paw", used_paw, fs, []) + at_own_rate(0 * traces.paw)
+    if used_flow is not None and traces.flow:
+        used_flow = found.flow_sign * mend("flow", used_flow, fs, [])
+        used_flow -= at_own_rate(np.where(traces.flow.lost, np.nan, traces.flow.offset))
     return Analysis(
         breaths=tuple(found.breaths),
-        raw_breaths=tuple(measure_all(uncleaned, spans, found.chest_wall.elastance_cmh2o_l)),
+        raw_breaths=_before_cleaning(found, to_rate(mended, fs)),
         occlusions=tuple(found.occlusions),
         chest_wall=found.chest_wall,
         cautions=(*given, *cautions),
         method=method,
         raw=raw,
         cleaned=cleaned,
-        paw=paw,
-        flow=None if used is None else np.where(used.lost, np.nan, used.values),
+        paw=used_paw,
+        flow=used_flow if traces.flow else None,
         recording=recording,
+        pmus=pmus,
+        efforts=tuple(found.efforts),
+        inflations=tuple(found.inflations),
+        holds=tuple(found.holds),
+        pga=pga,
+        edi=beside_pes("Edi", edi, len(raw)),
     )
+
+
+def _before_cleaning(found: Findings, pes: Signal) -> tuple[Breath, ...]:
+    uncleaned = Traces(pes, found.traces.flags, found.traces.paw)
+    uncleaned.flow = found.traces.flow
+    spans = [span.with_peak_in(uncleaned.pes) for span in found.spans]
+    return tuple(measure_all(uncleaned, spans, found.chest_wall.elastance_cmh2o_l))

@@ -1,42 +1,55 @@
-"""From cleaned signals to measured breaths: the one path that files and the monitor share."""
+"""From cleaned signals to efforts, inflations, holds and breaths: the one path that files and the monitor share."""
 
 import math
 import numbers
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from clearpes.errors import InputError
-from clearpes.flags import Flag
 from clearpes.mechanics import sensors
-from clearpes.mechanics.airflow import prepare_flow
 from clearpes.mechanics.breath import Breath, ChestWall, Occlusion
-from clearpes.mechanics.exclusions import CUT_OFF, leave_out
-from clearpes.mechanics.from_flow import spans_from_flow
-from clearpes.mechanics.from_pes import spans_from_pes
-from clearpes.mechanics.measure import chest_wall, measure_all
-from clearpes.mechanics.occlusion import find_occlusions
-from clearpes.mechanics.shapes import Span
-from clearpes.mechanics.signs import upside_down
-from clearpes.mechanics.traces import Traces
+from clearpes.mechanics.chest_wall import assumed, first_guess, measure_chest_wall
+from clearpes.mechanics.closures import Closure, find_closures
+from clearpes.mechanics.efforts import list_inflations, measure_efforts
+from clearpes.mechanics.events import Effort, Hold, Inflation
+from clearpes.mechanics.exclusions import CUT_OFF, why_left_out
+from clearpes.mechanics.holds import held_elastance, measure_holds
+from clearpes.mechanics.lung import Lung
+from clearpes.mechanics.measure import measure_all
+from clearpes.mechanics.muscles import Hump, HumpFinder, muscle_pressure, slack
+from clearpes.mechanics.pairing import Pair, pair
+from clearpes.mechanics.preparing import prepare, prepared
+from clearpes.mechanics.shapes import Span, levelling, smooth
+from clearpes.mechanics.spans import lone, spans_from_pairs
+from clearpes.mechanics.spasms import flag_spasms
+from clearpes.mechanics.traces import PES_SMOOTHING_S, Flow, Traces
+from clearpes.mechanics.ventilator import Inflow, find_inflows
 from clearpes.result import Signal
-from clearpes.stretches import Mask
+from clearpes.stretches import bridge
 
 _LARGEST_ECW_CMH2O_L = 1000
-_NOTABLE_OFFSET_L_S = 1 / 60
-_LEAST_BREATHS_TO_DOUBT_FLOW = 3
 _LONGEST_EXPIRATION_S = 6.0
+_REFITS = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """`traces`, `spans` and `pmus` are at `traces.fs`, and all else is in seconds."""
+
     traces: Traces
     spans: list[Span]
     breaths: list[Breath]
     """One for each of `spans`."""
+    pmus: Signal
+    efforts: list[Effort]
+    inflations: list[Inflation]
+    holds: list[Hold]
     occlusions: list[Occlusion]
     chest_wall: ChestWall
+    flow_sign: int
     cautions: list[str]
 
 
@@ -50,20 +63,6 @@ def check_ecw(ecw_cmh2o_l: float | None) -> None:
         )
 
 
-def beside_pes(name: str, values: ArrayLike | None, samples: int) -> Signal | None:
-    """Another signal as floats. One that is all NaN, as from a sensor that isn't wired, is None."""
-    if values is None:
-        return None
-    try:
-        signal = np.asarray(values, np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers: {error}") from error
-    if signal.shape != (samples,):
-        raise InputError(f"{name} has shape {signal.shape}: give one value for each of Pes's {samples}")
-    known = np.isfinite(signal)
-    return signal if known.all() else np.where(known, signal, np.nan) if known.any() else None
-
-
 def find_breaths(
     pes: Signal,
     fs: float,
@@ -72,77 +71,113 @@ def find_breaths(
     paw: ArrayLike | None = None,
     ecw_cmh2o_l: float | None = None,
     cgo: ArrayLike | None = None,
+    pga: ArrayLike | None = None,
 ) -> Findings:
-    """Find and measure the breaths of a Pes as it stands. `cgo` is what any cleaning took from it."""
+    """Find and measure all that happened in a Pes as it stands. `cgo` is what any cleaning took from it."""
     check_ecw(ecw_cmh2o_l)
-    if flags is not None and np.shape(flags) != pes.shape:
-        raise InputError(f"the flags have shape {np.shape(flags)}: give one for each of Pes's {len(pes)}")
-    gaps = np.where(np.isfinite(pes), np.uint8(0), np.uint8(Flag.GAP))
-    bits = np.asarray(gaps if flags is None else gaps | np.asarray(flags, np.uint8), np.uint8)
     cautions: list[str] = []
-    airway = beside_pes("Paw", paw, len(pes))
-    traces = Traces(pes, fs, bits, airway, beside_pes("the removed heart", cgo, len(pes)))
-    spans = _spans(traces, beside_pes("flow", flow, len(pes)), cautions) if len(pes) >= fs else []
-    occlusions, spans = find_occlusions(traces, spans)
-    leave_out(traces, spans)
-    wall = chest_wall(traces, spans, ecw_cmh2o_l)
+    traces, from_pes, flow_sign = prepare(pes, fs, flags, flow, paw, cgo, cautions)
+    gastric = prepared("Pga", pga, fs, len(pes), cautions)
+    if gastric is not None:
+        gastric = np.where(np.isnan(gastric), np.nan, smooth(bridge(gastric), traces.fs, PES_SMOOTHING_S))
+
+    inflows = find_inflows(traces)
+    closures = find_closures(traces, inflows)
+    given = None if ecw_cmh2o_l is None else ChestWall(float(ecw_cmh2o_l), "given")
+    if traces.flow:
+        wall, humps = _muscles(traces, traces.flow, inflows, closures, given)
+    else:
+        flag_spasms(traces, inflows, closures, None)
+        wall, humps = given or assumed("there is no flow"), _falls_of_pes(traces, from_pes)
+    humps = _with_occluded(humps, closures)
+    pmus = muscle_pressure(traces, slack(traces, wall.elastance_cmh2o_l), humps)
+    pairs = pair(traces, pmus, humps, inflows, closures)
+
+    spans = _spans(traces, from_pes, pairs, inflows)
     breaths = measure_all(traces, spans, wall.elastance_cmh2o_l)
-    return Findings(traces, spans, breaths, occlusions, wall, cautions + sensors.implausible(breaths, wall))
-
-
-def _spans(traces: Traces, measured: Signal | None, cautions: list[str]) -> list[Span]:
-    from_pes = spans_from_pes(traces)
-    if traces.paw is not None:
-        dead = sensors.dead_paw(traces, traces.paw, from_pes)
-        traces.paw = _where_alive("Paw", traces.paw, dead, traces.fs, cautions)
-    if measured is not None:
-        dead = sensors.dead_flow(traces, measured, from_pes)
-        measured = _where_alive("flow", measured, dead, traces.fs, cautions)
-    if measured is None:
-        return from_pes
-    flow_inverted, pes_inverted = upside_down(traces, measured, from_pes)
-    if pes_inverted:
-        cautions.append(
-            "Pes seems upside down beside Paw and flow, so no number from it is sound; check its sensor"
-        )
-    if flow_inverted:
-        cautions.append("flow is negative in inspiration, so its sign was changed")
-        measured = -measured
-    flow = prepare_flow(measured, traces.fs)
-    if not flow.inspirations and sum(not span.left_out for span in from_pes) >= _LEAST_BREATHS_TO_DOUBT_FLOW:
-        cautions.append(
-            "Pes shows breaths and flow shows none, so flow was not used; check its sensor and unit"
-        )
-        return from_pes
-    if abs(flow.offset_l_s) >= _NOTABLE_OFFSET_L_S:
-        cautions.append(
-            f"flow has an offset or leak of {60 * flow.offset_l_s:+.1f} L/min, which was taken off"
-        )
-    traces.flow = flow
-    spans = spans_from_flow(traces, flow)
-    if flow.lost.any():
-        taken = np.zeros(len(measured), bool)
-        for span in spans:
-            taken[span.onset : span.end + 1] = True
-        spans += [
-            span
-            for span in from_pes
-            if flow.lost[span.onset : span.end + 1].any() and not taken[span.onset : span.peak + 1].any()
-        ]
-    return sorted(spans, key=lambda span: span.onset)
-
-
-def _where_alive(name: str, values: Signal, dead: Mask, fs: float, cautions: list[str]) -> Signal | None:
-    if not dead.any():
-        return values
-    if (dead | np.isnan(values)).all():
-        cautions.append(f"{name} never changes, so it was not used; check its sensor and unit")
-        return None
-    cautions.append(
-        f"{name} is still for {dead.sum() / fs:.0f} s while breathing goes on, so it was not used there; "
-        "check its sensor"
+    onsets = {inflow.begin: min(each.hump.onset, inflow.begin) for each in pairs for inflow in each.inflows}
+    return Findings(
+        traces,
+        spans,
+        breaths,
+        pmus,
+        measure_efforts(traces, pmus, gastric, pairs, inflows),
+        list_inflations(traces, pairs, inflows),
+        *measure_holds(traces, closures, onsets),
+        wall,
+        flow_sign,
+        cautions + sensors.implausible(breaths, wall),
     )
-    return np.where(dead, np.nan, values)
+
+
+def _muscles(
+    traces: Traces, flow: Flow, inflows: list[Inflow], closures: list[Closure], given: ChestWall | None
+) -> tuple[ChestWall, list[Hump]]:
+    """The chest wall is measured between efforts, and efforts are found by it, so the two take turns."""
+    ecw = given.elastance_cmh2o_l if given else first_guess(traces, flow, inflows)
+    flag_spasms(traces, inflows, closures, ecw * flow.volume)
+    lung = None if traces.airway is None else Lung(traces, traces.airway, flow)
+    humps = HumpFinder(traces, flow, lung, inflows, ecw).find()
+    if given:
+        return given, humps
+    for _ in range(_REFITS):
+        held = [
+            held_elastance(traces, flow, each, _onset(humps, each.after)) for each in closures if each.after
+        ]
+        wall = measure_chest_wall(traces, flow, inflows, humps, [each for each in held if each is not None])
+        humps = HumpFinder(traces, flow, lung, inflows, wall.elastance_cmh2o_l).find()
+    return wall, humps
+
+
+def _onset(humps: list[Hump], inflow: Inflow) -> int:
+    index = bisect_left(humps, inflow.begin, key=lambda hump: hump.end)
+    return min(inflow.begin, humps[index].onset) if index < len(humps) else inflow.begin
+
+
+def _falls_of_pes(traces: Traces, from_pes: list[Span]) -> list[Hump]:
+    following = [*(span.onset for span in from_pes[1:]), len(traces.pes) - 1]
+    return [
+        Hump(
+            span.onset,
+            span.peak,
+            levelling(traces.pes, traces.fs, span.peak, max(until, span.peak)),
+            span.left_out,
+        )
+        for span, until in zip(from_pes, following, strict=False)
+        if span.kind == "active"
+    ]
+
+
+def _with_occluded(humps: list[Hump], closures: list[Closure]) -> list[Hump]:
+    """An effort that Paw shows behind a closed airway was made, whatever the balloon says."""
+    unseen = []
+    for dip in (swing for closure in closures for swing in closure.swings if swing.sign < 0):
+        index = bisect_left(humps, dip.onset, key=lambda hump: hump.end)
+        if index == len(humps) or humps[index].onset >= dip.end:
+            unseen.append(Hump(dip.onset, dip.peak, dip.end))
+    return sorted(humps + unseen, key=lambda hump: hump.onset)
+
+
+def _spans(traces: Traces, from_pes: list[Span], pairs: list[Pair], inflows: list[Inflow]) -> list[Span]:
+    """Where there is no flow, the breaths are those that Pes shows by itself."""
+    flow = traces.flow
+    if flow:
+        spans = spans_from_pairs(traces, flow, pairs, inflows)
+        from_pes = (
+            [span for span in from_pes if flow.lost[span.onset : span.end + 1].any()]
+            if flow.lost.any()
+            else []
+        )
+    else:
+        spans = [lone(traces, each) for each in pairs if each.outcome in ("occluded", "ineffective")]
+    taken = np.zeros(len(traces.pes), bool)
+    for span in spans:
+        taken[span.onset : span.end] = True
+    for span in from_pes:
+        if not (taken[span.onset : span.peak + 1].any() if flow else taken[span.peak]):
+            span.left_out = why_left_out(traces, span.onset, max(span.end, span.peak), False) or span.left_out
+            spans.append(span)
+    return sorted(spans, key=lambda span: span.onset)
 
 
 def latest_breaths(
@@ -157,15 +192,20 @@ def latest_breaths(
 ) -> list[Breath]:
     """The complete breaths in the last minute or so of cleaned Pes, oldest first, for a live display.
 
-    Times count from the first sample given. A breath is complete once the next has begun, or 6 s after its
-    inspiration. Those that were left out, missed or occluded are among them, and say so.
+    Times count from the first sample given. Those that were left out, missed or occluded are among them,
+    and say so.
     """
     values = np.asarray(pes, np.float64)
     if values.ndim != 1 or not (math.isfinite(fs) and fs >= 1):
         raise InputError("give Pes as a one-dimensional array, and its rate in samples a second")
     if len(values) < fs:
         return []
-    found = find_breaths(values, fs, flags, flow, paw, ecw_cmh2o_l, cgo)
-    if found.spans and len(values) - found.spans[-1].end < _LONGEST_EXPIRATION_S * fs:
-        found.breaths.pop()
-    return [breath for breath in found.breaths if breath.left_out != CUT_OFF]
+    return complete_breaths(find_breaths(values, fs, flags, flow, paw, ecw_cmh2o_l, cgo))
+
+
+def complete_breaths(found: Findings) -> list[Breath]:
+    """A breath is complete once the next has begun, or 6 s after its inspiration."""
+    traces, breaths = found.traces, found.breaths
+    if found.spans and len(traces.pes) - found.spans[-1].end < _LONGEST_EXPIRATION_S * traces.fs:
+        breaths = breaths[:-1]
+    return [breath for breath in breaths if breath.left_out != CUT_OFF]

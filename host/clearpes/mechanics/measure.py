@@ -7,22 +7,25 @@ import numpy as np
 
 from clearpes.flags import describe_flags
 from clearpes.mechanics.breath import (
-    ASSUMED_ECW_CMH2O_L,
     JOULES_PER_CMH2O_L,
     QUANTITIES,
     Breath,
-    ChestWall,
     Kind,
 )
 from clearpes.mechanics.exclusions import SPOILING, flags_in, spoilt_by
 from clearpes.mechanics.shapes import Span, correlation
+from clearpes.mechanics.spans import DOUBLE_TRIGGER
 from clearpes.mechanics.traces import Flow, Traces
 from clearpes.result import Signal
+
+STILL_LEAVING = "air was still leaving"
 
 _REST_S, _PLATEAU_S = 0.1, 0.05
 _VALVE_S = 0.03  # Paw drops this long before expiration shows in smoothed flow
 _LEAST_RELAXED_CORRELATION = 0.85
-_LEAST_RELAXED_BREATHS = 5
+# A lung that empties at this share of its fastest still holds about 0.5 cmH2O of a usual breath's recoil.
+_LEAVING_SHARE, _LEAVING_L_S = 0.05, (0.01, 0.05)
+_EXPIRATION_S = 6.0
 _LONGEST_LOOP_S = 15.0
 _MOST_UNCLOSED_SHARE = 0.35
 
@@ -31,20 +34,6 @@ _WORK = ("volume_l", "wob_loop_j_l", "wob_campbell_j_l", "wob_campbell_j", "peep
 _TRANSPULMONARY = ("pl_end_inspiration_cmh2o", "pl_end_expiration_cmh2o", "pl_driving_cmh2o")
 _ELASTANCES = ("lung_elastance_cmh2o_l", "chest_wall_elastance_cmh2o_l")
 _PER_MINUTE = ("rate_per_min", "ptp_cmh2o_s_min")
-
-
-def chest_wall(traces: Traces, spans: list[Span], given_cmh2o_l: float | None) -> ChestWall:
-    """Measured only among other passive breaths: beside an active one, the muscles may not be at rest."""
-    if given_cmh2o_l is not None:
-        return ChestWall(float(given_cmh2o_l), "given")
-    values = [
-        _chest_wall_elastance(traces, traces.flow, span)
-        for before, span, after in zip(spans, spans[1:], spans[2:], strict=False)
-        if traces.flow and before.kind == after.kind == "passive" and _is_relaxed(traces, traces.flow, span)
-    ]
-    if len(values) < _LEAST_RELAXED_BREATHS:
-        return ChestWall(ASSUMED_ECW_CMH2O_L, "assumed")
-    return ChestWall(float(np.median(values)), "measured")
 
 
 def measure_all(traces: Traces, spans: list[Span], ecw_cmh2o_l: float) -> list[Breath]:
@@ -60,6 +49,13 @@ def measure_all(traces: Traces, spans: list[Span], ecw_cmh2o_l: float) -> list[B
 def at_rest(traces: Traces, span: Span) -> slice:
     onset = span.onset if span.rest is None else span.rest
     return slice(max(0, onset - traces.samples(_REST_S)), onset + 1)
+
+
+def is_leaving(traces: Traces, flow: Flow, rest: slice) -> bool:
+    """If it is, Paw is under the pressure in the alveoli, by an amount that only a hold can show."""
+    fastest = -flow.smoothed[max(0, rest.start - traces.samples(_EXPIRATION_S)) : rest.stop].min()
+    least = np.clip(_LEAVING_SHARE * fastest, *_LEAVING_L_S) + flow.noise[traces.second(rest.start)]
+    return bool(-flow.values[rest].mean() > least)
 
 
 def _at_plateau(traces: Traces, span: Span) -> slice:
@@ -191,7 +187,15 @@ class _Measurement:
         if math.isnan(paw[during].sum()):
             return
         inspired, expired = ((paw[part] - traces.pes[part]).mean() for part in (plateau, self.rest))
-        self.values |= dict(zip(_TRANSPULMONARY, (inspired, expired, inspired - expired), strict=True))
+        self.values["pl_end_inspiration_cmh2o"] = inspired
+        if traces.flow is None or span.inflow is None:
+            self.why_empty |= dict.fromkeys(
+                _TRANSPULMONARY[1:], "no flow to show that air had stopped leaving"
+            )
+        elif DOUBLE_TRIGGER in span.notes or is_leaving(traces, traces.flow, self.rest):
+            self.why_empty |= dict.fromkeys(_TRANSPULMONARY[1:], STILL_LEAVING)
+        else:
+            self.values |= dict(zip(_TRANSPULMONARY[1:], (expired, inspired - expired), strict=True))
         if traces.flow and "chest_wall_elastance_cmh2o_l" in self.values:
             volume = traces.flow.volume[during]
             terms = np.column_stack([volume - volume[0], traces.flow.values[during], np.ones(len(volume))])

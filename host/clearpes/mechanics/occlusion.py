@@ -1,90 +1,104 @@
-"""The occlusion (Baydur) test. Efforts are sought in Paw, so that a balloon that shows nothing fails."""
+"""Efforts against a closed airway, and presses on the chest. They are sought in Paw, so a dead balloon fails."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from clearpes.mechanics.breath import OccludedEffort, Occlusion
 from clearpes.mechanics.exclusions import spoilt_by
-from clearpes.mechanics.shapes import Span, correlation, knee, last, recovery, smooth, troughs
-from clearpes.mechanics.traces import PES_SMOOTHING_S, Traces
+from clearpes.mechanics.shapes import correlation, knee, last, recovery, troughs
+from clearpes.mechanics.traces import Traces
+from clearpes.mechanics.ventilator import Inflow
 from clearpes.result import Signal
-from clearpes.stretches import bridge
 
-_LEAST_FALL_CMH2O = 2.0
+_LEAST_CHANGE_CMH2O = 2.0
 _SHORTEST_FALL_S = 0.15
 _LONGEST_HALF_S = 4.0
-_TUBING_L_PER_CMH2O = 0.003  # closed tubing gives way, so a little air still passes the sensor
+# An open airway passes air at the bottom of the dip, where closed tubing has stopped giving way.
+_CLOSED_L_S, _CLOSED_L_S_PER_CMH2O = 0.012, 0.005
 _MOST_TIDAL_SHARE = 0.5
-_STILL_S = 0.25
 _LEAST_CORRELATION_WITHOUT_FLOW, _LARGEST_RATIO_WITHOUT_FLOW = 0.97, 2.5
 _CLIPPED_S, _CLIPPED_SHARE = 0.2, 0.002
-_LONGEST_BETWEEN_S = 15.0
+_REST_S = 0.1
 
 
-def find_occlusions(traces: Traces, spans: list[Span]) -> tuple[list[Occlusion], list[Span]]:
-    """The tests, and the breaths with each occluded effort in the place of whatever was found there."""
-    if traces.paw is None:
-        return [], spans
-    paw = smooth(bridge(traces.paw), traces.fs, PES_SMOOTHING_S)
-    lows = troughs(paw, traces.fs, np.full(len(traces.ripple), _LEAST_FALL_CMH2O))
-    peaks = np.array([span.peak for span in spans], int)
-    floor, reach = float(paw.min()), traces.samples(_LONGEST_HALF_S)
-    efforts, occluded = [], []
-    replaced: set[int] = set()
-    for earliest, nadir, latest in zip([0, *lows], lows, [*lows[1:], len(paw)], strict=False):
-        onset = knee(paw, traces.fs, earliest, nadir)
-        end = recovery(paw, onset, nadir, min(latest, nadir + reach), 0.8)
-        there = range(*np.searchsorted(peaks, [onset, end + 1]))
-        if not _is_closed(traces, paw, onset, nadir, end, [spans[index] for index in there]):
-            continue
-        span = Span("occluded", onset, onset + int(traces.pes[onset : end + 1].argmin()), end)
-        before = slice(max(0, onset - traces.samples(0.1)), onset + 1)
-        fall = float(paw[before].mean() - paw[nadir])
-        left_out = spoilt_by(traces, onset, end)
-        at_floor = np.count_nonzero(paw[onset:end] <= floor + _CLIPPED_SHARE * fall)
-        if at_floor >= max(_CLIPPED_S * traces.fs, (end - onset) / 6):
-            left_out = "Paw at the end of its range"
-        pes_fall = float(traces.pes[before].mean() - traces.pes[span.peak])
-        efforts.append(OccludedEffort(onset / traces.fs, nadir / traces.fs, pes_fall, fall, left_out))
-        occluded.append(span)
-        replaced.update(there)
-    spans = [span for index, span in enumerate(spans) if index not in replaced]
-    breaths_s = np.array([span.peak / traces.fs for span in spans if span.kind != "missed"])
-    return _group(efforts, breaths_s), sorted(spans + occluded, key=lambda span: span.onset)
+class Swing(NamedTuple):
+    """Of Paw, while no air moves."""
+
+    onset: int
+    peak: int
+    end: int
+    sign: int
+    """-1 for an effort, and 1 for a press."""
 
 
-def _is_closed(traces: Traces, paw: Signal, onset: int, nadir: int, end: int, there: list[Span]) -> bool:
+def occluded_efforts(traces: Traces, inflows: list[Inflow]) -> list[Swing]:
+    """A dip no deeper than those that trigger the ventilator may be one that failed to."""
+    if (paw := traces.airway) is None:
+        return []
+    triggers = [inflow.dip_cmh2o for inflow in inflows if inflow.pushed]
+    least = max(_LEAST_CHANGE_CMH2O, float(np.median(triggers)) if triggers else 0)
+    starts = np.array([inflow.start for inflow in inflows if inflow.pushed])
+    return [
+        dip
+        for dip in _swings(traces, paw, 0, len(paw), -1, least)
+        if np.searchsorted(starts, dip.onset) == np.searchsorted(starts, dip.end)
+        and _is_closed(traces, paw, dip)
+    ]
+
+
+def presses(traces: Traces, paw: Signal, begin: int, end: int) -> list[Swing]:
+    """In a stretch where no air moves and the patient makes no effort."""
+    return _swings(traces, paw, begin, end, 1, _LEAST_CHANGE_CMH2O)
+
+
+def _swings(traces: Traces, paw: Signal, begin: int, end: int, sign: int, least: float) -> list[Swing]:
     assert traces.paw is not None
-    fall, during = paw[onset] - paw[nadir], slice(onset, end + 1)
-    if fall < _LEAST_FALL_CMH2O or nadir - onset < _SHORTEST_FALL_S * traces.fs:
-        return False
-    if paw[end] - paw[nadir] < fall / 2 or np.isnan(traces.paw[during]).any():
-        return False
-    if (flow := traces.flow) is not None:
-        most = min(_TUBING_L_PER_CMH2O * fall, _MOST_TIDAL_SHARE * flow.tidal_volume_l)
-        # A ventilator that cycles off and is triggered again also makes a dip, but with flow on both sides.
-        margin = traces.samples(_STILL_S)
-        around = slice(onset + last(paw[onset:nadir] > paw[onset] - fall / 4, 0), end + margin)
-        entered = flow.volume[onset] - flow.volume[max(0, onset - margin)]
+    values, reach = -sign * paw[begin:end], traces.samples(_LONGEST_HALF_S)
+    lows = troughs(values, traces.fs, np.full(traces.second(end - begin) + 1, least))
+    found = []
+    for earliest, nadir, latest in zip([0, *lows], lows, [*lows[1:], len(values)], strict=False):
+        onset = knee(values, traces.fs, earliest, nadir)
+        over = recovery(values, onset, nadir, min(latest, nadir + reach), 0.8)
+        fall = values[onset] - values[nadir]
+        if (
+            fall >= least
+            and nadir - onset >= _SHORTEST_FALL_S * traces.fs
+            and values[over] - values[nadir] >= fall / 2
+            and not np.isnan(traces.paw[begin + onset : begin + over + 1]).any()
+        ):
+            found.append(Swing(begin + onset, begin + nadir, begin + over, sign))
+    return found
+
+
+def _is_closed(traces: Traces, paw: Signal, dip: Swing) -> bool:
+    during, fall = slice(dip.onset, dip.end + 1), paw[dip.onset] - paw[dip.peak]
+    if (flow := traces.flow) is None:
         return bool(
-            np.ptp(flow.volume[around]) <= most and entered <= most / 4 and not flow.lost[around].any()
+            correlation(paw[during], traces.pes[during]) >= _LEAST_CORRELATION_WITHOUT_FLOW
+            and np.ptp(traces.pes[during]) <= _LARGEST_RATIO_WITHOUT_FLOW * fall
         )
-    return (
-        any(span.kind == "active" for span in there)
-        and correlation(paw[during], traces.pes[during]) >= _LEAST_CORRELATION_WITHOUT_FLOW
-        and np.ptp(traces.pes[during]) <= _LARGEST_RATIO_WITHOUT_FLOW * fall
+    deep = dip.onset + np.flatnonzero(paw[during] <= paw[dip.peak] + fall / 2)
+    bottom = slice(deep[0], deep[-1] + 1)
+    falling = dip.onset + last(paw[dip.onset : dip.peak] > paw[dip.onset] - fall / 4, 0)
+    return bool(
+        flow.least(bottom) <= _CLOSED_L_S + _CLOSED_L_S_PER_CMH2O * fall
+        and np.ptp(flow.volume[falling : dip.end + 1]) <= _MOST_TIDAL_SHARE * flow.tidal_volume_l
+        and not flow.lost[during].any()
     )
 
 
-def _group(efforts: list[OccludedEffort], breaths_s: Signal) -> list[Occlusion]:
-    groups: list[list[OccludedEffort]] = []
-    for effort in efforts:
-        since_s = groups[-1][-1].nadir_s if groups else -np.inf
-        breathed = ((breaths_s > since_s) & (breaths_s < effort.start_s)).any()
-        if breathed or effort.start_s - since_s > _LONGEST_BETWEEN_S:
-            groups.append([])
-        groups[-1].append(effort)
-    ratios = ([effort.ratio for effort in group if not effort.left_out] for group in groups)
-    return [
-        Occlusion(tuple(group), float(np.median(own)) if own else np.nan)
-        for group, own in zip(groups, ratios, strict=True)
-    ]
+def occlusion_test(traces: Traces, paw: Signal, swings: list[Swing], floor: float) -> Occlusion:
+    """The Baydur test on the swings of one hold. `floor` is the recording's lowest Paw."""
+    efforts = []
+    for onset, peak, end, sign in swings:
+        before = slice(max(0, onset - traces.samples(_REST_S)), onset + 1)
+        paw_fall = float(paw[before].mean() - paw[peak])
+        pes_fall = float(traces.pes[before].mean() - sign * (sign * traces.pes[onset : end + 1]).max())
+        left_out = spoilt_by(traces, onset, end)
+        at_floor = paw[onset:end] <= floor + _CLIPPED_SHARE * paw_fall
+        if np.count_nonzero(at_floor) >= max(_CLIPPED_S * traces.fs, (end - onset) / 6):
+            left_out = "Paw at the end of its range"
+        efforts.append(OccludedEffort(onset / traces.fs, peak / traces.fs, pes_fall, paw_fall, left_out))
+    ratios = [effort.ratio for effort in efforts if not effort.left_out]
+    return Occlusion(tuple(efforts), float(np.median(ratios)) if ratios else np.nan)

@@ -1,5 +1,6 @@
 """Smoothing, sizes and turning points, for any of the signals. Indices are samples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from clearpes.stretches import Mask
 NOISE_SMOOTHING_S = 0.05
 
 _SLOWEST_BREATH_S = 15
+_NEIGHBOURS = 15
 _PICKS_A_SECOND = 20
 _RMS_PER_MEDIAN = 1.48  # of Gaussian noise
 _LONGEST_FALL_S = 5.0
@@ -66,6 +68,14 @@ def first(mask: Mask, otherwise: int) -> int:
 
 def last(mask: Mask, otherwise: int) -> int:
     return len(mask) - 1 - int(mask[::-1].argmax()) if mask.any() else otherwise
+
+
+def among_neighbours(values: Sequence[float] | Signal, percentile: float, count: int = _NEIGHBOURS) -> Signal:
+    """For each of a run of breaths, that percentile of those around it."""
+    from scipy.ndimage import percentile_filter
+
+    size = min(count, len(values) | 1)
+    return np.asarray(percentile_filter(np.array(values, float), percentile, size, mode="reflect"))
 
 
 def second_starts(samples: int, fs: float) -> NDArray[np.intp]:
@@ -130,6 +140,12 @@ def knee(values: Signal, fs: float, earliest: int, nadir: int) -> int:
         at = begin + int((stretch + tilt * np.arange(len(stretch))).argmax())
         depth = heights[at]
     return earliest + at
+
+
+def levelling(values: Signal, fs: float, nadir: int, latest: int) -> int:
+    """Where the rise from `nadir` ends: the knee, seen from the other side."""
+    after = values[nadir : min(latest, nadir + round(_LONGEST_FALL_S * fs)) + 1]
+    return nadir + len(after) - 1 - knee(after[::-1], fs, 0, len(after) - 1)
 
 
 def recovery(values: Signal, onset: int, nadir: int, latest: int, share: float) -> int:

@@ -25,9 +25,15 @@ def upside_down(traces: Traces, flow: Signal, from_pes: list[Span]) -> tuple[boo
         paw, sparse = (smooth(signal, fs, _SMOOTHING_S)[::step] for signal in (bridge(traces.paw), flow))
         if known.sum() > _LEAST_STEPS and np.std(paw[known]) > _LEAST_PAW_CMH2O:
             pes = traces.outline[::step]
-            return _by_the_lung(paw[known], pes[known], sparse[known], fs / step)
+            paw, pes, sparse = (_trimmed(each[known]) for each in (paw, pes, sparse))
+            return _by_the_lung(paw, pes, sparse, fs / step)
     # When a ventilator cycles off early, air does leave as Pes falls, so the volume has to agree.
     return _leaves_as_pes_peaks(traces, flow, from_pes) and not _rests_empty(flow, fs), False
+
+
+def _trimmed(signal: Signal) -> Signal:
+    """So that a cough or an artefact can't outweigh the breaths."""
+    return signal.clip(*np.quantile(signal, [0.01, 0.99]))
 
 
 def _by_the_lung(paw: Signal, pes: Signal, flow: Signal, fs: float) -> tuple[bool, bool]:

@@ -1,19 +1,21 @@
-"""The signals of one recording, made ready for finding and measuring breaths."""
+"""The signals of one recording, made ready for finding and measuring. All are at RATE_HZ."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from clearpes.flags import Flag
+from clearpes.mechanics.conditioning import RATE_HZ
 from clearpes.mechanics.shapes import smooth, usual_range, usual_size
 from clearpes.result import Signal
 from clearpes.stretches import Mask, bridge
 
 PES_SMOOTHING_S = 0.06
+OUTLINE_SMOOTHING_S = 0.2
 HEART_LEFT_IN = Flag.NO_HEART.value | Flag.WARMING_UP.value
 
-_OUTLINE_SMOOTHING_S = 0.2
 _LONGEST_BEAT_S = 1.0
 _HEIGHT_PER_QUARTILE = 10  # 5.2 for a sine, and under this for most simulated hearts
 _DOUBT_S = 2.0  # a beat is known to be early only after it
@@ -32,29 +34,39 @@ class Flow:
     noise: Signal
     """The RMS of the noise left in `smoothed`, for each second."""
     inspirations: list[tuple[int, int]]
-    offset_l_s: float
-    """The median of what was taken off."""
+    offset: Signal
+    """What was taken off."""
     tidal_volume_l: float
+
+    def least(self, during: slice) -> float:
+        """The size of the mean flow. What was taken off may be a leak, which a closed valve stops."""
+        mean = float(self.values[during].mean())
+        return min(abs(mean), abs(mean + float(self.offset[during].mean())))
 
 
 class Traces:
     """`pes` and `outline` have their gaps bridged, and `flags` says where those were."""
 
     def __init__(
-        self, pes: Signal, fs: float, flags: NDArray[np.uint8], paw: Signal | None, cgo: Signal | None = None
+        self, pes: Signal, flags: NDArray[np.uint8], paw: Signal | None, cgo: Signal | None = None
     ) -> None:
-        self.fs = fs
+        self.fs = fs = RATE_HZ
         self.flags = flags
         self.paw = paw
         self.flow: Flow | None = None
         whole = bridge(pes)
         self.pes = smooth(whole, fs, PES_SMOOTHING_S)
-        self.outline = smooth(whole, fs, _OUTLINE_SMOOTHING_S)
+        self.outline = smooth(whole, fs, OUTLINE_SMOOTHING_S)
         """Smooth enough to count turns in, but too smooth to measure."""
         self.ripple = usual_size(self.pes - self.outline, fs)
         """For each second, the RMS of what is too quick for a breath: noise, and any heart left in."""
         self.usual_swing = usual_range(self.outline, fs)
         self._cgo = cgo
+
+    @cached_property
+    def airway(self) -> Signal | None:
+        """Paw as `pes` is, bridged and smoothed. Ask only once `paw` is final."""
+        return None if self.paw is None else smooth(bridge(self.paw), self.fs, PES_SMOOTHING_S)
 
     def stray_beat(self, begin: int, end: int) -> float:
         """How deep a beat that the cleaner missed there could be. It is 0 where the cleaner was sure."""

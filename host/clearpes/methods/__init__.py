@@ -82,8 +82,11 @@ def clean(
     chosen = _METHODS[method]
     if chosen.streams:
         settings["prime"] = prime
-    values = _checked_signal(pes, own_unit)
-    run = partial(chosen.clean, fs=_checked_rate(fs), **settings)
+    values = checked_signal(pes)
+    if not own_unit and np.count_nonzero(np.abs(values) > _FULL_SCALE_CMH2O) > len(values) / 2:
+        message = f"most of Pes is beyond {_FULL_SCALE_CMH2O:.0f} cmH2O: check its unit and its zero"
+        warnings.warn(message, ClearpesWarning, stacklevel=2)
+    run = partial(chosen.clean, fs=checked_rate(fs), **settings)
     if chosen.segmented:
         cleaned = run(values, own_unit=own_unit, progress=progress or unwatched)
     else:
@@ -107,7 +110,7 @@ def check_method(method: str, options: Mapping[str, object]) -> dict[str, object
     return {name: checked(name, value) for name, value in options.items()}
 
 
-def _checked_rate(fs: float) -> float:
+def checked_rate(fs: float) -> float:
     if not isinstance(fs, numbers.Real):
         raise InputError(f"the sampling rate is {fs!r}: give it as a number of samples a second")
     if not _LOWEST_FS * (1 - _FS_TOLERANCE) <= fs <= _HIGHEST_FS * (1 + _FS_TOLERANCE):
@@ -118,7 +121,7 @@ def _checked_rate(fs: float) -> float:
     return float(fs)
 
 
-def _checked_signal(pes: ArrayLike | None, own_unit: bool) -> Signal:
+def checked_signal(pes: ArrayLike | None) -> Signal:
     if pes is None:
         raise InputError(
             "there is no Pes to clean: choose a channel, as in clearpes.read(path, channel=NAME)"
@@ -134,11 +137,5 @@ def _checked_signal(pes: ArrayLike | None, own_unit: bool) -> Signal:
     if np.isinf(values).any():
         raise InputError(
             f"Pes is infinite at sample {np.isinf(values).argmax()}: mark a lost sample with NaN"
-        )
-    if not own_unit and np.count_nonzero(np.abs(values) > _FULL_SCALE_CMH2O) > len(values) / 2:
-        warnings.warn(
-            f"most of Pes is beyond {_FULL_SCALE_CMH2O:.0f} cmH2O: check its unit and its zero",
-            ClearpesWarning,
-            stacklevel=3,
         )
     return values

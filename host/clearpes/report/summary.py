@@ -11,7 +11,7 @@ from clearpes.flags import Flag, describe_flags
 from clearpes.mechanics import Analysis, Breath, Occlusion
 from clearpes.mechanics.breath import PASSING_RATIOS, QUANTITIES, Quantity
 from clearpes.mechanics.exclusions import SPOILING
-from clearpes.mechanics.from_flow import DOUBLE_TRIGGER, LATE_EFFORT
+from clearpes.mechanics.spans import DOUBLE_TRIGGER, LATE_EFFORT
 from clearpes.result import Signal
 from clearpes.stretches import runs
 

@@ -1,0 +1,51 @@
+"""The lung's equation of motion, as a second witness: an effort shows in Paw and flow too, and a heartbeat doesn't."""
+
+import numpy as np
+
+from clearpes.mechanics.shapes import smooth
+from clearpes.mechanics.traces import OUTLINE_SMOOTHING_S, Flow, Traces
+from clearpes.result import Signal
+
+_STEP_S = 0.1
+_LAG_STEPS = 5  # the fit is to changes over this time, so that no drift matters
+_CHUNK_S = 120.0
+_REWEIGHTINGS = 4
+
+
+class Lung:
+    """Paw − Pes = EL × volume + R × flow + K × flow × |flow|, fitted afresh to every two minutes."""
+
+    def __init__(self, traces: Traces, paw: Signal, flow: Flow) -> None:
+        self._step = step = traces.samples(_STEP_S)
+        self._paw, air, volume = (
+            smooth(signal, traces.fs, OUTLINE_SMOOTHING_S)[::step].copy()
+            for signal in (paw, flow.values, flow.volume)
+        )
+        self._terms = np.column_stack([volume, air, air * np.abs(air)])
+        across = self._paw - traces.outline[::step]
+        changes = [each[_LAG_STEPS:] - each[:-_LAG_STEPS] for each in (self._terms, across)]
+        chunks = max(1, round(len(across) * _STEP_S / _CHUNK_S))
+        self._chunk = len(across) / chunks
+        fits = [_fit(*pair) for pair in zip(*(np.array_split(each, chunks) for each in changes), strict=True)]
+        self._coefficients, self._errors = zip(*fits, strict=True)
+
+    @property
+    def misfit_cmh2o(self) -> float:
+        return float(np.mean(self._errors))
+
+    def fall_of_pes(self, begin: int, end: int) -> tuple[float, float]:
+        """What Paw and flow say that it was between two samples, and how far off they often are."""
+        steps = np.rint(np.array([begin, end]) / self._step).astype(int).clip(max=len(self._paw) - 1)
+        chunk = int(steps[0] / self._chunk)
+        before, after = self._paw[steps] - self._terms[steps] @ self._coefficients[chunk]
+        return float(before - after), self._errors[chunk]
+
+
+def _fit(terms: Signal, across: Signal) -> tuple[Signal, float]:
+    """Least squares, with less weight for what fits badly, such as a spasm."""
+    weights, coefficients, errors = np.ones(len(across)), np.zeros(terms.shape[1]), np.abs(across)
+    for _ in range(_REWEIGHTINGS):
+        coefficients = np.linalg.lstsq(terms * weights[:, None], across * weights, rcond=None)[0]
+        errors = np.abs(across - terms @ coefficients)
+        weights = 1 / np.hypot(1, errors / (2 * np.quantile(errors, 0.75) + 1e-9))
+    return coefficients, float(np.quantile(errors, 0.75))

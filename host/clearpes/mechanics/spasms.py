@@ -1,0 +1,53 @@
+"""Rises of Pes that neither the chest wall nor the airway accounts for.
+
+The cleaner flags spasms from Pes alone, so it takes a hold or a stacked breath for one. Its flag is replaced here.
+"""
+
+import numpy as np
+
+from clearpes.flags import Flag
+from clearpes.mechanics.closures import Closure
+from clearpes.mechanics.shapes import second_starts
+from clearpes.mechanics.traces import Traces
+from clearpes.mechanics.ventilator import Inflow
+from clearpes.result import Signal
+from clearpes.stretches import runs
+
+_LEAST_SPASM_CMH2O = 5.0
+_SWING_SHARE = 0.3
+_FOOT_SHARE = 0.3
+_LONGEST_FOOT_S = 10.0
+_SLOWEST_BREATH_S, _LEAST_WINDOW_S = 13, 3
+_USUAL_S = 61
+
+
+def flag_spasms(
+    traces: Traces, inflows: list[Inflow], closures: list[Closure], recoil: Signal | None
+) -> None:
+    """`recoil` is the chest wall's part of Pes, where there is flow."""
+    from scipy.ndimage import maximum_filter1d, percentile_filter
+
+    pes = traces.outline if recoil is None else traces.outline - recoil
+    window = _SLOWEST_BREATH_S
+    if recoil is not None and len(inflows) > 2:
+        period_s = np.median(np.diff([inflow.begin for inflow in inflows])) / traces.fs
+        window = int(np.clip(period_s + 1, _LEAST_WINDOW_S, _SLOWEST_BREATH_S))
+    starts = second_starts(len(pes), traces.fs)
+    tops = maximum_filter1d(np.maximum.reduceat(pes, starts), window)
+    # Under the median, since the window spreads each spasm over the seconds beside it.
+    usual = percentile_filter(tops, 40, min(_USUAL_S, len(tops) | 1), mode="reflect")
+    least = np.maximum(_LEAST_SPASM_CMH2O, _SWING_SHARE * traces.usual_swing)
+    counts = np.diff(starts, append=len(pes))
+    over = (pes - np.repeat(usual, counts)) / np.repeat(least, counts)
+    for closure in closures:
+        during = slice(closure.start, closure.end + 1)
+        if (paw := traces.airway) is not None and closure.after:
+            rise = (paw[during] - closure.after.peep_cmh2o).clip(0)
+            over[during] -= rise / least[traces.second(closure.start)]
+    traces.flags &= ~np.uint8(Flag.SPASM)
+    foot = traces.samples(_LONGEST_FOOT_S)
+    for start, stop in runs(over > _FOOT_SHARE):
+        if len(high := np.flatnonzero(over[start:stop] > 1)):
+            traces.flags[max(start, start + high[0] - foot) : min(stop, start + high[-1] + foot)] |= (
+                Flag.SPASM.value
+            )

@@ -1,0 +1,228 @@
+"""What the ventilator did, from Paw and flow alone."""
+
+from dataclasses import dataclass, replace
+from math import nan
+
+import numpy as np
+
+from clearpes.mechanics.shapes import among_neighbours, first, last, smooth, usual_range
+from clearpes.mechanics.traces import Flow, Traces
+from clearpes.result import Signal
+from clearpes.stretches import runs
+
+LEAST_SUPPORT_CMH2O = 2.0
+
+_TUBING_L_PER_CMH2O = 0.005  # closed tubing gives way, so a little air still passes the sensor
+_OUTFLOW_SHARE = 0.1  # of peak inspiratory flow
+_LEAST_OUTFLOW_SHARE = 0.02  # of the usual tidal volume
+_LONGEST_PAUSE_S = 120.0
+_BEFORE_S = 1.0
+_SUSTAINED_S = 0.1
+_DELIVERED_FLOW_SHARE = 0.35  # of the usual peak: a ventilator's bias flow is far less
+_LITTLE_AIR_SHARE = 0.7  # of the volume of inflations near it
+_VENTILATED_WITHIN_S = 30.0
+_RISE_S = 0.15  # a ventilator's pressure comes this fast, and a relaxing muscle's doesn't
+_SHORTEST_INFLATION_S = 0.2
+_SLOPE_S = 0.06
+_FOOT_SLOPE_SHARE = 0.3
+_TRIGGER_S = 0.3
+
+
+@dataclass
+class Inflow:
+    """Air entering the lung. With no flow, a rise of Paw. Places are samples."""
+
+    begin: int
+    """Where air starts to enter."""
+    end: int
+    release: int
+    """The start of expiration, after any pause."""
+    start: int
+    """Where the ventilator starts to push, which may be after `begin`."""
+    pushed: bool | None = None
+    """Whether it is an inflation. With no Paw that may not be known."""
+    peep_cmh2o: float = nan
+    dip_cmh2o: float = 0.0
+    """How far Paw was pulled under PEEP just before `start`."""
+    volume_l: float = nan
+    peak_l_s: float = nan
+
+
+def find_inflows(traces: Traces) -> list[Inflow]:
+    flow, paw = traces.flow, traces.airway
+    if flow is None:
+        return [] if paw is None else _from_paw(traces, paw)
+    inflows = [
+        _inflow(flow, begin, end)
+        for begin, end in flow.inspirations
+        if not _is_tubing(traces, flow, begin, end)
+    ]
+    _find_releases(traces, flow, inflows)
+    if paw is None or not inflows:
+        return inflows
+    _find_peep(traces, paw, inflows)
+    peaks = among_neighbours([inflow.peak_l_s for inflow in inflows], 70)
+    judged = []
+    for inflow, usual_l_s in zip(inflows, peaks, strict=True):
+        judged += _judge(traces, paw, flow, inflow, _DELIVERED_FLOW_SHARE * usual_l_s)
+    inflows = _without_little_air(traces, judged)
+    _find_releases(traces, flow, inflows)
+    return inflows
+
+
+def outflows(traces: Traces, flow: Flow, inflow: Inflow, until: int) -> list[tuple[int, int]]:
+    """Where air really leaves the lung after an inflow."""
+    end = inflow.end
+    after = flow.smoothed[end : min(until, end + traces.samples(_LONGEST_PAUSE_S))]
+    return [
+        (end + start, end + stop)
+        for start, stop in runs(after < -_OUTFLOW_SHARE * inflow.peak_l_s)
+        if -after[start:stop].sum() / traces.fs > _LEAST_OUTFLOW_SHARE * flow.tidal_volume_l
+        and not _is_tubing(traces, flow, end + start, end + stop - 1)
+    ]
+
+
+def _inflow(flow: Flow, begin: int, end: int) -> Inflow:
+    volume_l, peak_l_s = flow.volume[end] - flow.volume[begin], flow.smoothed[begin : end + 1].max()
+    return Inflow(begin, end, end, begin, volume_l=float(volume_l), peak_l_s=float(peak_l_s))
+
+
+def _is_tubing(traces: Traces, flow: Flow, begin: int, end: int) -> bool:
+    """Whether no more air moved than a change of Paw draws from closed tubing, or pushes into it."""
+    if (paw := traces.airway) is None:
+        return False
+    moved_l, fall = flow.volume[end] - flow.volume[begin], paw[begin] - paw[end]
+    most_l = min(_TUBING_L_PER_CMH2O * abs(fall), flow.tidal_volume_l / 2)
+    return bool(moved_l * fall > 0 and abs(moved_l) <= most_l)
+
+
+def _find_releases(traces: Traces, flow: Flow, inflows: list[Inflow]) -> None:
+    for inflow, until in zip(
+        inflows, [*(each.begin for each in inflows[1:]), len(flow.lost) - 1], strict=False
+    ):
+        if leaving := outflows(traces, flow, inflow, until):
+            inflow.release = leaving[0][0]
+        else:
+            kept = flow.volume[inflow.end] - flow.volume[until] < inflow.volume_l / 2
+            inflow.release = until if kept and not flow.lost[inflow.end : until].any() else inflow.end
+
+
+def _find_peep(traces: Traces, paw: Signal, inflows: list[Inflow]) -> None:
+    """Paw late in expiration. Neighbours outvote a breath that follows a pause or a hold."""
+    levels = []
+    for before, inflow in zip([None, *inflows], inflows, strict=False):
+        since = max(before.release if before else 0, inflow.begin - traces.samples(_BEFORE_S))
+        levels.append(float(np.median(paw[min(since, inflow.begin) : inflow.begin + 1])))
+    for inflow, level in zip(inflows, among_neighbours(levels, 40, 7), strict=True):
+        inflow.peep_cmh2o = float(level)
+
+
+def _judge(traces: Traces, paw: Signal, flow: Flow, inflow: Inflow, delivered_l_s: float) -> list[Inflow]:
+    """Whether the ventilator pushed, and when. If it did so twice with no break in the flow, that is two."""
+    assert traces.paw is not None
+    begin = inflow.begin
+    if np.isnan(traces.paw[begin : inflow.end + 1]).any():
+        return [inflow]
+    raised = paw[begin : min(inflow.release, inflow.end + traces.samples(_BEFORE_S)) + 1] - inflow.peep_cmh2o
+    high_s = np.count_nonzero(raised >= LEAST_SUPPORT_CMH2O) / traces.fs
+    inflow.pushed = high_s >= _SUSTAINED_S and inflow.peak_l_s >= delivered_l_s
+    if not inflow.pushed:
+        return [inflow]
+    edges = [begin, *_second_starts(traces, raised[: inflow.end - begin + 1], flow, inflow), inflow.end]
+    parts = [
+        replace(_inflow(flow, *pair), pushed=True, peep_cmh2o=inflow.peep_cmh2o)
+        for pair in zip(edges, edges[1:], strict=False)
+    ]
+    parts[0].start = _start(traces, paw, flow, parts[0], float(raised.max()))
+    for part in parts:
+        _measure_dip(traces, paw, part)
+    return parts
+
+
+def _second_starts(traces: Traces, raised: Signal, flow: Flow, inflow: Inflow) -> list[int]:
+    """Where Paw, having been let go, is raised again at once and drives more air in."""
+    rise, least, support = (
+        traces.samples(_RISE_S),
+        traces.samples(_SHORTEST_INFLATION_S),
+        np.quantile(raised, 0.8),
+    )
+    if support < LEAST_SUPPORT_CMH2O:
+        return []
+    starts, air = [], flow.smoothed[inflow.begin : inflow.end + 1]
+    for low, stop in runs(raised < support / 3):
+        at = low + last(raised[low:stop] <= raised[low:stop].min() + support / 10, 0)
+        since = starts[-1] - inflow.begin if starts else 0
+        if (
+            np.count_nonzero(raised[since:low] > support / 2) >= least
+            and len(raised) - at > least
+            and raised[at : at + rise].max() - raised[at] > 2 * support / 3
+            and air[at : at + 2 * rise].max() - air[at : at + rise // 2].min()
+            > _OUTFLOW_SHARE * inflow.peak_l_s
+        ):
+            starts.append(inflow.begin + at)
+    return starts
+
+
+def _start(traces: Traces, paw: Signal, flow: Flow, inflow: Inflow, support: float) -> int:
+    """A patient who draws air lowers Paw. Only the ventilator raises both, so their sum shows its start."""
+    lead = traces.samples(_SLOPE_S)
+    begin = max(0, inflow.begin - lead)
+    air = flow.smoothed[begin : inflow.end + 1] / inflow.peak_l_s
+    slopes = np.gradient(air + (paw[begin : inflow.end + 1] - inflow.peep_cmh2o) / support)
+    steepest = int(slopes[: first(air >= 0.9, 0) + lead].argmax())
+    foot = last(slopes[: steepest + 1] < _FOOT_SLOPE_SHARE * slopes[steepest], 0)
+    return max(inflow.begin, begin + foot + lead // 3)  # smoothing brought the foot forward
+
+
+def _measure_dip(traces: Traces, paw: Signal, inflow: Inflow) -> None:
+    before = paw[max(0, inflow.start - traces.samples(_TRIGGER_S)) : inflow.start + traces.samples(_SLOPE_S)]
+    inflow.dip_cmh2o = float(min(inflow.peep_cmh2o, before.max()) - before.min())
+
+
+def _without_little_air(traces: Traces, inflows: list[Inflow]) -> list[Inflow]:
+    """Between inflations, what an unanswered effort draws in is no breath."""
+    pushed = [inflow for inflow in inflows if inflow.pushed]
+    if not pushed:
+        return inflows
+    reach, usual_l = (
+        traces.samples(_VENTILATED_WITHIN_S),
+        among_neighbours([each.volume_l for each in pushed], 50),
+    )
+    places = np.array([0, *(each.begin for each in pushed), len(traces.pes)])
+    kept = []
+    for inflow, after in zip(
+        inflows, np.searchsorted(places, [each.begin for each in inflows], "right"), strict=True
+    ):
+        between = max(inflow.begin - places[after - 1], places[after] - inflow.begin) <= reach
+        little = inflow.volume_l < _LITTLE_AIR_SHARE * usual_l[min(after - 1, len(pushed) - 1)]
+        if not (inflow.pushed is False and between and little):
+            kept.append(inflow)
+    return kept
+
+
+def _from_paw(traces: Traces, paw: Signal) -> list[Inflow]:
+    """A ventilator's Paw rests on PEEP, and rises from it. With none it rests near its top, and falls."""
+    from scipy.ndimage import percentile_filter
+
+    assert traces.paw is not None
+    step = traces.samples(_SUSTAINED_S)
+    rests = percentile_filter(paw[::step], 30, round(_VENTILATED_WITHIN_S / _SUSTAINED_S), mode="reflect")
+    raised = smooth(paw, traces.fs, _SUSTAINED_S) - np.repeat(rests, step)[: len(paw)]
+    ranges = usual_range(paw, traces.fs)
+    inflows = []
+    for begin, end in runs(raised >= LEAST_SUPPORT_CMH2O):
+        support = raised[begin:end].max()
+        high = raised[begin:end] >= support / 2
+        if (
+            np.count_nonzero(high) >= traces.samples(_SHORTEST_INFLATION_S)
+            and support >= ranges[traces.second(begin)] / 2
+            and not np.isnan(traces.paw[begin:end]).any()
+        ):
+            since = max(0, begin - traces.samples(_RISE_S))
+            start = since + last(
+                raised[since : begin + 1] <= raised[since : begin + 1].min() + support / 20, 0
+            )
+            end = begin + last(high, 0)
+            inflows.append(Inflow(start, end, end, start, True, float(rests[begin // step])))
+            _measure_dip(traces, paw, inflows[-1])
+    return inflows
