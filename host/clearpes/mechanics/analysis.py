@@ -14,7 +14,7 @@ from clearpes.formats import read
 from clearpes.mechanics.breath import Breath, ChestWall, Occlusion
 from clearpes.mechanics.conditioning import beside_pes, from_rate, mend, to_rate
 from clearpes.mechanics.events import Effort, Hold, Inflation, Synchrony
-from clearpes.mechanics.exclusions import SPOILING
+from clearpes.mechanics.exclusions import sound
 from clearpes.mechanics.finding import Findings, check_ecw, find_breaths
 from clearpes.mechanics.measure import measure_all
 from clearpes.mechanics.pairing import synchrony
@@ -47,7 +47,7 @@ class Analysis:
     """As it was used: inspiration positive, and with no offset. None if it wasn't."""
     recording: Recording | None = field(repr=False)
     pmus: Signal = field(repr=False)
-    """Muscle pressure, positive in an effort. NaN in a gap, a spasm or saturation."""
+    """Muscle pressure, positive in an effort. NaN where Pes is spoilt, as in a spasm or a gap."""
     efforts: tuple[Effort, ...] = field(repr=False)
     inflations: tuple[Inflation, ...] = field(repr=False)
     holds: tuple[Hold, ...] = field(repr=False)
@@ -126,8 +126,7 @@ def analyze(
     def at_own_rate(values: Signal) -> Signal:
         return from_rate(values, fs, len(raw))
 
-    pmus = at_own_rate(found.pmus)
-    pmus[cleaned.flags & SPOILING != 0] = np.nan
+    pmus = at_own_rate(np.where(sound(traces), found.pmus, np.nan))
     used_paw, used_flow = beside_pes("Paw", paw, len(raw)), beside_pes("flow", flow, len(raw))
     if used_paw is not None:
         used_paw = None if traces.paw is None else mend("Paw", used_paw, fs, []) + at_own_rate(0 * traces.paw)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearpes.mechanics.breath import ASSUMED_ECW_CMH2O_L, ChestWall
-from clearpes.mechanics.exclusions import SPOILING
+from clearpes.mechanics.exclusions import spoilt_by
 from clearpes.mechanics.muscles import Hump
 from clearpes.mechanics.shapes import first
 from clearpes.mechanics.traces import Flow, Traces
@@ -98,7 +98,7 @@ def _measure(traces: Traces, flow: Flow, stretches: list[tuple[int, int]]) -> li
         if (
             end - begin >= _SHORTEST_S * traces.fs
             and np.ptp(volume) > _LEAST_VOLUME_SHARE * flow.tidal_volume_l
-            and not (traces.flags[begin:end] & SPOILING).any()
+            and not spoilt_by(traces, begin, end)
             and not flow.lost[begin:end].any()
         ):
             volume = volume - volume.mean()

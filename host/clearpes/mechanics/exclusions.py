@@ -4,12 +4,14 @@ import numpy as np
 
 from clearpes.flags import Flag, describe_flags
 from clearpes.mechanics.traces import Traces
+from clearpes.stretches import Mask
 
 CUT_OFF = "cut off by the start or end"
+UNSEEN = "a fall of Pes that Paw and flow don't show"
 SPOILING = Flag.SPASM.value | Flag.SATURATED.value | Flag.FLAT.value | Flag.GAP.value
 
-_MARGIN_S = 0.2
-_LEAST_LEAD_S = 0.02
+_MARGIN_S = 0.1
+_LEAST_LEAD_S, _LEAST_TAIL_S = 0.02, 0.2
 
 
 def flags_in(traces: Traces, begin: int, end: int) -> int:
@@ -18,7 +20,12 @@ def flags_in(traces: Traces, begin: int, end: int) -> int:
 
 def spoilt_by(traces: Traces, begin: int, end: int) -> str:
     margin = traces.samples(_MARGIN_S)
-    return ", ".join(describe_flags(flags_in(traces, begin - margin, end + margin) & SPOILING))
+    flagged = ", ".join(describe_flags(flags_in(traces, begin - margin, end + margin) & SPOILING))
+    return flagged or (UNSEEN if traces.unfit[max(0, begin) : end + 1].any() else "")
+
+
+def sound(traces: Traces) -> Mask:
+    return np.asarray((traces.flags & SPOILING == 0) & ~traces.unfit)
 
 
 def why_left_out(traces: Traces, begin: int, end: int, needs_flow: bool) -> str:
@@ -26,7 +33,7 @@ def why_left_out(traces: Traces, begin: int, end: int, needs_flow: bool) -> str:
     margin, flow = traces.samples(_MARGIN_S), traces.flow
     if spoilt := spoilt_by(traces, begin, end):
         return spoilt
-    if begin < traces.samples(_LEAST_LEAD_S) or end >= len(traces.pes) - margin:
+    if begin < traces.samples(_LEAST_LEAD_S) or end >= len(traces.pes) - traces.samples(_LEAST_TAIL_S):
         return CUT_OFF
     if needs_flow and flow and flow.lost[max(0, begin - margin) : end + margin].any():
         return "gap in flow"

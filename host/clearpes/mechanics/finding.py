@@ -87,7 +87,7 @@ def find_breaths(
     if traces.flow:
         wall, humps = _muscles(traces, traces.flow, inflows, closures, given)
     else:
-        flag_spasms(traces, inflows, closures, None)
+        flag_spasms(traces, inflows, closures)
         wall, humps = given or assumed("there is no flow"), _falls_of_pes(traces, from_pes)
     humps = _with_occluded(humps, closures)
     pmus = muscle_pressure(traces, slack(traces, wall.elastance_cmh2o_l), humps)
@@ -115,8 +115,8 @@ def _muscles(
 ) -> tuple[ChestWall, list[Hump]]:
     """The chest wall is measured between efforts, and efforts are found by it, so the two take turns."""
     ecw = given.elastance_cmh2o_l if given else first_guess(traces, flow, inflows)
-    flag_spasms(traces, inflows, closures, ecw * flow.volume)
     lung = None if traces.airway is None else Lung(traces, traces.airway, flow)
+    flag_spasms(traces, inflows, closures, ecw, lung)
     humps = HumpFinder(traces, flow, lung, inflows, ecw).find()
     if given:
         return given, humps

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearpes.mechanics.shapes import Span, first, knee, last, recovery, second_starts, troughs
+from clearpes.mechanics.shapes import Span, first, foot, knee, last, recovery, second_starts, troughs
 from clearpes.mechanics.traces import HEART_LEFT_IN, Traces
 
 LEAST_SWING_CMH2O = 0.5
@@ -18,7 +18,7 @@ _RIPPLE_MARGIN = 5.5
 _SWING_SHARE, _SWING_SHARE_WITH_HEART = 0.25, 0.45
 _SINE_WIDTH = 1 / 3  # the share of its period that a sine spends in its lowest quarter
 _ASYMMETRY_WEIGHT = 0.1
-_NEIGHBOURS = 3
+_NEIGHBOURS = 8
 _FASTEST_PER_MIN = 72  # breathing at 60 a minute varies up to here
 _SLOWEST_HEART_PER_MIN = 36
 _LARGEST_HEART_CMH2O = 8.0
@@ -50,8 +50,8 @@ def spans_from_pes(traces: Traces) -> list[Span]:
     spans = []
     for index, trough in enumerate(found):
         near = found[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1]
-        # A hold or a pause misshapes one trough, so its like on either side vote with it.
-        votes = sorted(each.restfulness for each in near if 0.5 <= each.depth / trough.depth <= 2)
+        # A hold or a pause misshapes one trough, so those on either side vote with it, unless they dwarf it.
+        votes = sorted(each.restfulness for each in near if 0.2 <= each.depth / trough.depth <= 2)
         passive = votes[len(votes) // 2] + votes[(len(votes) - 1) // 2] > 0
         span = _inflation(traces, trough) if passive else _effort(traces, trough)
         swing = abs(outline[span.peak] - outline[span.onset])
@@ -90,7 +90,7 @@ def effort_span(traces: Traces, kind: str, earliest: int, near: int, latest: int
     reach = traces.samples(0.15)
     begin = max(earliest, near - reach)
     nadir = begin + int(traces.pes[begin : near + reach].argmin())
-    onset = knee(traces.pes, traces.fs, earliest, nadir)
+    onset = foot(traces.pes, traces.fs, earliest, nadir)
     return Span(kind, onset, nadir, recovery(traces.pes, onset, nadir, latest + 1, 0.9))
 
 

@@ -10,6 +10,7 @@ _STEP_S = 0.1
 _LAG_STEPS = 5  # the fit is to changes over this time, so that no drift matters
 _CHUNK_S = 120.0
 _REWEIGHTINGS = 4
+_SEEN_SHARE, _ERROR_MARGIN = 0.35, 3
 
 
 class Lung:
@@ -33,12 +34,15 @@ class Lung:
     def misfit_cmh2o(self) -> float:
         return float(np.mean(self._errors))
 
-    def fall_of_pes(self, begin: int, end: int) -> tuple[float, float]:
-        """What Paw and flow say that it was between two samples, and how far off they often are."""
-        steps = np.rint(np.array([begin, end]) / self._step).astype(int).clip(max=len(self._paw) - 1)
-        chunk = int(steps[0] / self._chunk)
-        before, after = self._paw[steps] - self._terms[steps] @ self._coefficients[chunk]
-        return float(before - after), self._errors[chunk]
+    def shows(self, onset: int, peak: int, pmus_cmh2o: float, ecw_cmh2o_l: float) -> bool | None:
+        """Whether Paw and flow show this rise of muscle pressure too. None if the fit is too loose to say."""
+        steps = np.rint(np.array([onset, peak]) / self._step).astype(int).clip(max=len(self._paw) - 1)
+        chunk, terms = int(steps[0] / self._chunk), self._terms[steps]
+        before, after = self._paw[steps] - terms @ self._coefficients[chunk] - ecw_cmh2o_l * terms[:, 0]
+        error = self._errors[chunk]
+        if before - after >= _SEEN_SHARE * pmus_cmh2o:
+            return True if before - after >= error else None
+        return False if before - after < pmus_cmh2o - _ERROR_MARGIN * error else None
 
 
 def _fit(terms: Signal, across: Signal) -> tuple[Signal, float]:

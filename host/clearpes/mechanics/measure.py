@@ -20,6 +20,8 @@ from clearpes.result import Signal
 
 STILL_LEAVING = "air was still leaving"
 
+UNSEEN_START_S = 0.05
+
 _REST_S, _PLATEAU_S = 0.1, 0.05
 _VALVE_S = 0.03  # Paw drops this long before expiration shows in smoothed flow
 _LEAST_RELAXED_CORRELATION = 0.85
@@ -48,6 +50,8 @@ def measure_all(traces: Traces, spans: list[Span], ecw_cmh2o_l: float) -> list[B
 
 def at_rest(traces: Traces, span: Span) -> slice:
     onset = span.onset if span.rest is None else span.rest
+    if span.kind != "passive":  # an effort has begun by the time that it shows
+        onset = max(0, onset - traces.samples(UNSEEN_START_S))
     return slice(max(0, onset - traces.samples(_REST_S)), onset + 1)
 
 

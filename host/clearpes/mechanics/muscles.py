@@ -5,15 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from clearpes.mechanics.exclusions import UNSEEN, sound, spoilt_by
 from clearpes.mechanics.from_pes import HEARTBEAT, LEAST_SWING_CMH2O
 from clearpes.mechanics.lung import Lung
-from clearpes.mechanics.shapes import among_neighbours, knee, levelling, smooth, troughs
+from clearpes.mechanics.shapes import among_neighbours, foot, levelling, smooth, troughs
 from clearpes.mechanics.traces import OUTLINE_SMOOTHING_S, PES_SMOOTHING_S, Flow, Traces
-from clearpes.mechanics.ventilator import Inflow
+from clearpes.mechanics.ventilator import LEAST_DIP_CMH2O, Inflow
 from clearpes.result import Signal
 from clearpes.stretches import runs
-
-UNSEEN = "Paw and flow don't show it"
 
 _RIPPLE_MARGIN = 3
 _SIZE_SHARE = 0.1  # of the efforts near it
@@ -22,10 +21,11 @@ _PLAIN_SHARE, _LEAST_PLAIN_CMH2O = 0.6, 3.0
 _STRAY_MARGIN = 1.6  # the wrong cut of an early beat adds to it
 _HELD_SHARE = 0.4  # of the lower of two peaks, between them
 _SHORTEST_S = 0.15
-_LEAD_S = 0.5
+_LEAD_S, _JUST_BEFORE_S, _LONGEST_HALF_S = 0.5, 0.1, 2.0
 _LATE_ONSET_S = 0.3
-_SEEN_SHARE = 0.35
-_LEAST_DENT_L_S = 0.01
+_BEAT_S, _LASTING_SHARE = 0.8, 0.35
+_LEAST_DENT_L_S, _LEAST_DENT_CMH2O = 0.01, 1.0
+_NOISE_MARGIN = 5
 _LAST_REST_S, _LONGEST_REST_S = 0.5, 1.5
 
 
@@ -63,9 +63,29 @@ class HumpFinder:
 
     def find(self) -> list[Hump]:
         """In order of time, and with no overlap."""
+        humps = [
+            hump for start, stop in runs(sound(self._traces)) for hump in self._standing_out(start, stop)
+        ]
+        onsets, more = [hump.onset for hump in humps], []
+        for inflow, until in zip(self._inflows, [*self._begins[1:], len(self._slack) - 1], strict=False):
+            index = bisect_left(onsets, inflow.end) - 1
+            before = humps[index] if index >= 0 else None
+            if before and before.end > inflow.start and (before.peak > inflow.begin or not before.left_out):
+                continue
+            latest = min(until, onsets[index + 1] if index + 1 < len(humps) else until)
+            if hump := self._under_inflow(
+                inflow, max(before.peak if before else 0, more[-1].end if more else 0), latest
+            ):
+                if before:
+                    before.end = min(before.end, hump.onset)
+                more.append(hump)
+        return sorted(humps + more, key=lambda hump: hump.onset)
+
+    def _standing_out(self, start: int, stop: int) -> list[Hump]:
+        """Those with a wall on each side."""
         outline, humps = self._outline, []
-        lows = self._merged(troughs(outline, self._traces.fs, self._least))
-        edges = [0, *lows, len(outline) - 1]
+        lows = self._merged(troughs(outline[start:stop], self._traces.fs, self._least, start), start, stop)
+        edges = [start, *lows, stop - 1]
         for before, near, after in zip(edges, lows, edges[2:], strict=False):
             earliest = max(before, humps[-1].end if humps else 0)
             if hump := self._judged(
@@ -74,18 +94,48 @@ class HumpFinder:
                 humps.append(hump)
         return humps
 
-    def _merged(self, lows: list[int]) -> list[int]:
+    def _under_inflow(self, inflow: Inflow, earliest: int, latest: int) -> Hump | None:
+        """A baseline that wanders can hide a weak effort, so this looks under a line across the breath.
+
+        Where Pes is spoilt, a pull on Paw still shows that there was an effort.
+        """
+        traces = self._traces
+        begin = max(earliest, inflow.begin - traces.samples(_JUST_BEFORE_S))
+        end = min(
+            latest,
+            inflow.release + (inflow.end - inflow.begin) // 2,
+            inflow.end + traces.samples(_LEAD_S * 2),
+        )
+        if end - begin < 2 * _SHORTEST_S * traces.fs:
+            return None
+        if spoilt := spoilt_by(traces, inflow.begin, inflow.end):
+            pulled = inflow.dip_cmh2o >= LEAST_DIP_CMH2O or inflow.pushed is False
+            over = min(inflow.end, end)
+            return Hump(begin, (begin + over) // 2, over, spoilt) if pulled else None
+        during = self._slack[begin : end + 1]
+        tilted = during - np.linspace(0, during[-1] - during[0], len(during))
+        peak = int(smooth(tilted, traces.fs, OUTLINE_SMOOTHING_S)[: inflow.end - begin + 1].argmin())
+        hump = Hump(
+            begin + foot(tilted, traces.fs, 0, peak),
+            begin + peak,
+            begin + levelling(tilted, traces.fs, peak, len(tilted)),
+        )
+        size = min(tilted[0] - tilted[peak], during[0] - during[peak])
+        return self._judged(hump, float(size))
+
+    def _merged(self, lows: list[int], start: int, stop: int) -> list[int]:
         """Two peaks are one effort if the muscles don't let go between them."""
-        outline, fs = self._outline, self._traces.fs
+        outline, reach = self._outline, self._traces.samples(_LONGEST_HALF_S)
         kept: list[int] = []
-        for index, low in enumerate(lows):
-            if kept and low - lows[index - 1] < 3 * fs:
-                since = max(
-                    lows[max(0, bisect_left(lows, kept[-1]) - 1)] if len(kept) > 1 else 0, kept[-1] - 2 * fs
+        for before, low in zip([start, *lows], lows, strict=False):
+            if kept and low - before < reach:
+                rest = min(
+                    outline[max(start, kept[-1] - reach) : kept[-1] + 1].max(),
+                    outline[low : min(stop, low + reach)].max(),
                 )
-                rest = min(outline[int(since) : kept[-1] + 1].max(), outline[low : low + int(2 * fs)].max())
-                between = outline[lows[index - 1] : low].max()
-                if rest - between > _HELD_SHARE * (rest - max(outline[kept[-1]], outline[low])):
+                if rest - outline[before:low].max() > _HELD_SHARE * (
+                    rest - max(outline[kept[-1]], outline[low])
+                ):
                     low = min(kept.pop(), low, key=lambda at: outline[at])
             kept.append(low)
         return kept
@@ -94,12 +144,12 @@ class HumpFinder:
         fs, reach = self._traces.fs, self._traces.samples(OUTLINE_SMOOTHING_S / 2)
         begin = max(earliest, near - reach)
         peak = begin + int(self._slack[begin : min(near + reach, latest) + 1].argmin())
-        return Hump(knee(self._slack, fs, earliest, peak), peak, levelling(self._slack, fs, peak, latest))
+        return Hump(foot(self._slack, fs, earliest, peak), peak, levelling(self._slack, fs, peak, latest))
 
-    def _judged(self, hump: Hump) -> Hump | None:
+    def _judged(self, hump: Hump, size: float | None = None) -> Hump | None:
         """The less that a hump stands out from the heart, the more the airway has to show it."""
         traces, second = self._traces, self._traces.second(hump.peak)
-        size = float(self._outline[hump.onset] - self._outline[hump.peak])
+        size = float(self._outline[hump.onset] - self._outline[hump.peak]) if size is None else size
         after = bisect_left(self._begins, hump.onset - traces.samples(_LATE_ONSET_S))
         draws = after < len(self._begins) and self._begins[after] <= hump.peak
         least = self._least[second] * (1 if draws else _LONE_MARGIN)
@@ -107,42 +157,57 @@ class HumpFinder:
             return None
         stray = size < _STRAY_MARGIN * traces.stray_beat(hump.onset, hump.end)
         plain = size >= max(_PLAIN_SHARE * self._usual[second], _LEAST_PLAIN_CMH2O) and not stray
-        seen = self._is_seen(hump, size, draws)
-        if seen is None:  # the airway can't say
-            hump.left_out = HEARTBEAT if stray and not draws else ""
-            return hump if draws or plain or self._dents_flow(hump) else None
-        if not seen:
-            hump.left_out = UNSEEN
-        return hump if seen or plain else None
+        witnessed = self._lung is not None and traces.has_airway(hump.onset, hump.end)
+        seen = self._lung.shows(hump.onset, hump.peak, size, self._ecw) if self._lung and witnessed else None
+        if draws:
+            pulled = self._inflows[after].dip_cmh2o >= LEAST_DIP_CMH2O
+            return (
+                hump
+                if seen or pulled or (seen is None and not (stray and self._is_brief(hump))) or plain
+                else None
+            )
+        if seen is not False and self._dents_airway(hump, bool(seen)):
+            hump.left_out = HEARTBEAT if stray and not seen else ""
+            return hump
+        hump.left_out = UNSEEN if witnessed else ""  # with no Paw, a closed valve may have hidden it
+        return hump if plain else None
 
-    def _is_seen(self, hump: Hump, size: float, draws: bool) -> bool | None:
-        paw, during = self._traces.paw, slice(hump.onset, hump.end + 1)
-        if self._lung is None or paw is None or np.isnan(paw[during]).any() or self._flow.lost[during].any():
-            return None
-        fall, error = self._lung.fall_of_pes(hump.onset, hump.peak)
-        fall += self._ecw * (self._flow.volume[hump.peak] - self._flow.volume[hump.onset])
-        if fall >= max(_SEEN_SHARE * size, error):
-            return True
-        return False if fall < size - 3 * error else None
-
-    def _dents_flow(self, hump: Hump) -> bool:
-        """An effort holds back expiration, and lets it go again. A wave in the esophagus doesn't."""
-        flow = self._flow
-        index = bisect_left(self._ends, hump.onset)
-        if index < len(self._begins) and self._begins[index] <= hump.peak:
-            return hump.end - hump.onset >= 2 * _SHORTEST_S * self._traces.fs
-        during = flow.smoothed[hump.onset : hump.end + 1]
-        rise, fall = (
-            during - np.minimum.accumulate(during),
-            during - np.minimum.accumulate(during[::-1])[::-1],
+    def _is_brief(self, hump: Hump) -> bool:
+        """Whether it is gone from the mean over a beat or so, as a beat is."""
+        beat = self._traces.samples(_BEAT_S)
+        before, after = (
+            self._slack[max(0, at) : max(0, at) + beat] for at in (hump.onset - beat, hump.onset)
         )
-        dent = max(_LEAST_DENT_L_S, 5 * flow.noise[self._traces.second(hump.peak)])
-        return bool(np.minimum(rise, fall).max() >= dent)
+        return bool(
+            np.median(before) - after.mean()
+            < _LASTING_SHARE * (self._slack[hump.onset] - self._slack[hump.peak])
+        )
+
+    def _dents_airway(self, hump: Hump, seen: bool) -> bool:
+        """An effort holds back expiration or pulls on Paw, and lets go again. A wave in the esophagus doesn't.
+
+        During an inflation there is no smooth course to dent, so it has to be seen or to last.
+        """
+        traces, flow, during = self._traces, self._flow, slice(hump.onset, hump.end + 1)
+        index = bisect_left(self._inflows, hump.onset, key=lambda inflow: inflow.release)
+        if index < len(self._begins) and self._begins[index] <= hump.peak:
+            return seen or hump.end - hump.onset >= 2 * _SHORTEST_S * traces.fs
+        noise = flow.noise[traces.second(hump.peak)]
+        if _dent(flow.smoothed[during]) >= max(_LEAST_DENT_L_S, _NOISE_MARGIN * noise):
+            return True
+        return traces.airway is not None and _dent(-traces.airway[during]) >= _LEAST_DENT_CMH2O
+
+
+def _dent(values: Signal) -> float:
+    """The height of the highest bump that comes down again."""
+    rise, fall = values - np.minimum.accumulate(values), values - np.minimum.accumulate(values[::-1])[::-1]
+    return float(np.minimum(rise, fall).max())
 
 
 def muscle_pressure(traces: Traces, slackness: Signal, humps: list[Hump]) -> Signal:
     """The baseline runs through the level of each rest, and straight under each effort."""
-    resting = np.ones(len(slackness), bool)
+    resting = sound(traces)
+    resting[0] |= not resting.any()
     for hump in humps:
         resting[hump.onset + 1 : hump.end] = False
     places, levels = [], []

@@ -6,9 +6,9 @@ import numpy as np
 
 from clearpes.mechanics.breath import OccludedEffort, Occlusion
 from clearpes.mechanics.exclusions import spoilt_by
-from clearpes.mechanics.shapes import correlation, knee, last, recovery, troughs
+from clearpes.mechanics.shapes import correlation, first, foot, last, recovery, troughs
 from clearpes.mechanics.traces import Traces
-from clearpes.mechanics.ventilator import Inflow
+from clearpes.mechanics.ventilator import LEAST_SUPPORT_CMH2O, Inflow
 from clearpes.result import Signal
 
 _LEAST_CHANGE_CMH2O = 2.0
@@ -38,13 +38,18 @@ def occluded_efforts(traces: Traces, inflows: list[Inflow]) -> list[Swing]:
         return []
     triggers = [inflow.dip_cmh2o for inflow in inflows if inflow.pushed]
     least = max(_LEAST_CHANGE_CMH2O, float(np.median(triggers)) if triggers else 0)
-    starts = np.array([inflow.start for inflow in inflows if inflow.pushed])
-    return [
-        dip
-        for dip in _swings(traces, paw, 0, len(paw), -1, least)
-        if np.searchsorted(starts, dip.onset) == np.searchsorted(starts, dip.end)
-        and _is_closed(traces, paw, dip)
-    ]
+    edges, dips = [0], []
+    for inflow in inflows:
+        if inflow.pushed:  # the fall as an inflation ends is no effort, so the search starts again after it
+            high = paw[inflow.release : inflow.release + traces.samples(_LONGEST_HALF_S)] - inflow.peep_cmh2o
+            let_go = inflow.release + first(high < LEAST_SUPPORT_CMH2O / 2, 0)
+            edges += [inflow.start, inflow.end, inflow.release, let_go]
+    for begin, end in zip(edges[::2], [*edges[1::2], len(paw)], strict=True):
+        if end - begin > 2 * _SHORTEST_FALL_S * traces.fs and np.ptp(paw[begin:end]) >= least:
+            dips += (
+                dip for dip in _swings(traces, paw, begin, end, -1, least) if _is_closed(traces, paw, dip)
+            )
+    return dips
 
 
 def presses(traces: Traces, paw: Signal, begin: int, end: int) -> list[Swing]:
@@ -58,7 +63,7 @@ def _swings(traces: Traces, paw: Signal, begin: int, end: int, sign: int, least:
     lows = troughs(values, traces.fs, np.full(traces.second(end - begin) + 1, least))
     found = []
     for earliest, nadir, latest in zip([0, *lows], lows, [*lows[1:], len(values)], strict=False):
-        onset = knee(values, traces.fs, earliest, nadir)
+        onset = foot(values, traces.fs, earliest, nadir)
         over = recovery(values, onset, nadir, min(latest, nadir + reach), 0.8)
         fall = values[onset] - values[nadir]
         if (

@@ -12,7 +12,7 @@ from clearpes.mechanics.closures import Closure
 from clearpes.mechanics.events import ASYNCHRONIES, OUTCOMES, Effort, Inflation, Outcome, Synchrony
 from clearpes.mechanics.muscles import Hump
 from clearpes.mechanics.traces import Traces
-from clearpes.mechanics.ventilator import Inflow
+from clearpes.mechanics.ventilator import LEAST_DIP_CMH2O, Inflow
 from clearpes.result import Signal
 
 CLOSE_CALL = "began so near the start of the inflation that either may have come first"
@@ -21,10 +21,9 @@ AS_IT_FADED = "the inflation came as the effort faded, and may have been mandato
 _TOGETHER_S = 0.1  # onsets are known no better
 _CLOSE_S = 0.2
 _LATE_ONSET_S = 0.4  # a weak effort can take this long to show in Pes, though it has pulled on Paw
-_LEAST_DIP_CMH2O = 0.3
 _ENTRAINED_S, _SAME_LAG_S, _LEAST_REPEATS = 1.5, 0.15, 3
 _NEIGHBOURS = 4
-_WORKING_SHARE = 0.1  # of its peak: a muscle that is under this draws nothing
+_WORKING_SHARE = 0.2  # of its peak: a muscle that is under this draws nothing
 _VENTILATED_SHARE = 0.25
 
 
@@ -56,7 +55,7 @@ def pair(
         passive = before if before and before.pushed and id(before) not in claimed else None
         lags.append((onset - passive.start) / traces.fs if passive else nan)
         closure = closures[place - 1] if (place := bisect_right(closed, peak)) else None
-        if closure and peak <= closure.end and not any(inflow.start < peak for inflow in each.inflows):
+        if closure and onset < closure.end and not (each.inflows and _is_answered(each, closure)):
             each.outcome = "occluded"
         elif passive and onset < passive.release:
             each.outcome = "reverse trigger"
@@ -72,11 +71,16 @@ def pair(
     return pairs
 
 
+def _is_answered(each: Pair, closure: Closure) -> bool:
+    """The effort that ends a hold is the next breath's, unless it was made against the closed airway first."""
+    return not any(each.hump.onset <= dip.peak <= each.hump.end for dip in closure.swings)
+
+
 def _claim(traces: Traces, pmus: Signal, humps: list[Hump], inflows: list[Inflow]) -> list[Pair]:
     """Each inflow goes to the effort that was under way when it started."""
     pairs, ends = [Pair(hump) for hump in humps], [hump.end for hump in humps]
     for inflow in inflows:
-        pulled = inflow.dip_cmh2o >= _LEAST_DIP_CMH2O or inflow.pushed is False
+        pulled = inflow.dip_cmh2o >= LEAST_DIP_CMH2O or inflow.pushed is False
         latest = inflow.start + traces.samples(_LATE_ONSET_S if pulled else _TOGETHER_S)
         index = bisect_right(ends, inflow.start)
         for each in pairs[index : index + 2]:
@@ -131,7 +135,7 @@ def _doubts(traces: Traces, pmus: Signal, each: Pair) -> tuple[str, ...]:
     if each.outcome not in ("triggered", "double trigger"):
         return ()
     inflow = each.inflows[0]
-    if inflow.dip_cmh2o >= _LEAST_DIP_CMH2O:
+    if inflow.dip_cmh2o >= LEAST_DIP_CMH2O:
         return ()
     if inflow.start <= hump.onset:
         return (CLOSE_CALL,)

@@ -19,6 +19,8 @@ _LONGEST_FALL_S = 5.0
 _KNEE_SLOPE_SHARE = 0.1  # of the slope of the fall's middle half
 _KNEE_REACH = 2.0  # times the length of that middle half, before it
 _LEAST_KNEE_REACH_S = 0.3
+_REST_S, _ROUNDED_S = 0.4, 0.15
+_FOOT_SHARE, _FOOT_SPREADS = 0.025, 1.5
 
 
 @dataclass
@@ -140,6 +142,24 @@ def knee(values: Signal, fs: float, earliest: int, nadir: int) -> int:
         at = begin + int((stretch + tilt * np.arange(len(stretch))).argmax())
         depth = heights[at]
     return earliest + at
+
+
+def foot(values: Signal, fs: float, earliest: int, nadir: int) -> int:
+    """Where the fall to `nadir` leaves the level before it.
+
+    Drift or a little heart can draw a knee far back, so the fall's own flank is followed up to that level.
+    """
+    start = knee(values, fs, earliest, nadir)
+    heights = values[start : nadir + 1] - values[nadir]
+    rest, at = heights[0], 0
+    for _ in range(2):
+        upper, lower = last(heights >= 0.8 * rest, 0), last(heights >= 0.5 * rest, 0)
+        at = start + upper - round(2 * (lower - upper) / 3)
+        before = values[max(earliest, at - round(_REST_S * fs)) : max(earliest, at) + 1] - values[nadir]
+        rest = min(float(np.median(before)), heights.max())
+    since, until = max(earliest, at - round(_ROUNDED_S * fs)), start + upper
+    level = rest - max(_FOOT_SHARE * rest, _FOOT_SPREADS * float(np.median(np.abs(before - rest))))
+    return since + last(values[since : until + 1] - values[nadir] >= level, max(at - since, 0))
 
 
 def levelling(values: Signal, fs: float, nadir: int, latest: int) -> int:

@@ -1,4 +1,4 @@
-"""Rises of Pes that neither the chest wall nor the airway accounts for.
+"""Swings of Pes that neither the chest wall nor the airway accounts for.
 
 The cleaner flags spasms from Pes alone, so it takes a hold or a stacked breath for one. Its flag is replaced here.
 """
@@ -7,10 +7,10 @@ import numpy as np
 
 from clearpes.flags import Flag
 from clearpes.mechanics.closures import Closure
+from clearpes.mechanics.lung import Lung
 from clearpes.mechanics.shapes import second_starts
 from clearpes.mechanics.traces import Traces
 from clearpes.mechanics.ventilator import Inflow
-from clearpes.result import Signal
 from clearpes.stretches import runs
 
 _LEAST_SPASM_CMH2O = 5.0
@@ -22,14 +22,18 @@ _USUAL_S = 61
 
 
 def flag_spasms(
-    traces: Traces, inflows: list[Inflow], closures: list[Closure], recoil: Signal | None
+    traces: Traces,
+    inflows: list[Inflow],
+    closures: list[Closure],
+    ecw_cmh2o_l: float = 0,
+    lung: Lung | None = None,
 ) -> None:
-    """`recoil` is the chest wall's part of Pes, where there is flow."""
+    """With a `lung`, falls that the airway doesn't show are marked too, in `unfit`."""
     from scipy.ndimage import maximum_filter1d, percentile_filter
 
-    pes = traces.outline if recoil is None else traces.outline - recoil
+    pes = traces.outline - ecw_cmh2o_l * traces.flow.volume if traces.flow else traces.outline
     window = _SLOWEST_BREATH_S
-    if recoil is not None and len(inflows) > 2:
+    if traces.flow and len(inflows) > 2:
         period_s = np.median(np.diff([inflow.begin for inflow in inflows])) / traces.fs
         window = int(np.clip(period_s + 1, _LEAST_WINDOW_S, _SLOWEST_BREATH_S))
     starts = second_starts(len(pes), traces.fs)
@@ -39,6 +43,10 @@ def flag_spasms(
     least = np.maximum(_LEAST_SPASM_CMH2O, _SWING_SHARE * traces.usual_swing)
     counts = np.diff(starts, append=len(pes))
     over = (pes - np.repeat(usual, counts)) / np.repeat(least, counts)
+    for start, stop in runs(over < -_FOOT_SHARE) if lung else ():
+        nadir = start + int(over[start:stop].argmin())
+        if lung and over[nadir] < -1 and traces.has_airway(start, stop):
+            traces.unfit[start:stop] = lung.shows(start, nadir, pes[start] - pes[nadir], ecw_cmh2o_l) is False
     for closure in closures:
         during = slice(closure.start, closure.end + 1)
         if (paw := traces.airway) is not None and closure.after:

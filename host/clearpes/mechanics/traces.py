@@ -54,6 +54,8 @@ class Traces:
         self.flags = flags
         self.paw = paw
         self.flow: Flow | None = None
+        self.unfit = np.zeros(len(pes), bool)
+        """Where Pes falls far, and Paw and flow show nothing of it."""
         whole = bridge(pes)
         self.pes = smooth(whole, fs, PES_SMOOTHING_S)
         self.outline = smooth(whole, fs, OUTLINE_SMOOTHING_S)
@@ -67,6 +69,13 @@ class Traces:
     def airway(self) -> Signal | None:
         """Paw as `pes` is, bridged and smoothed. Ask only once `paw` is final."""
         return None if self.paw is None else smooth(bridge(self.paw), self.fs, PES_SMOOTHING_S)
+
+    def has_airway(self, begin: int, end: int) -> bool:
+        """Whether both Paw and flow are known throughout."""
+        during = slice(begin, end + 1)
+        if self.paw is None or self.flow is None:
+            return False
+        return not (np.isnan(self.paw[during]).any() or self.flow.lost[during].any())
 
     def stray_beat(self, begin: int, end: int) -> float:
         """How deep a beat that the cleaner missed there could be. It is 0 where the cleaner was sure."""

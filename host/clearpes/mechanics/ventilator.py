@@ -11,6 +11,7 @@ from clearpes.result import Signal
 from clearpes.stretches import runs
 
 LEAST_SUPPORT_CMH2O = 2.0
+LEAST_DIP_CMH2O = 0.3
 
 _TUBING_L_PER_CMH2O = 0.005  # closed tubing gives way, so a little air still passes the sensor
 _OUTFLOW_SHARE = 0.1  # of peak inspiratory flow
@@ -125,7 +126,7 @@ def _judge(traces: Traces, paw: Signal, flow: Flow, inflow: Inflow, delivered_l_
         return [inflow]
     raised = paw[begin : min(inflow.release, inflow.end + traces.samples(_BEFORE_S)) + 1] - inflow.peep_cmh2o
     high_s = np.count_nonzero(raised >= LEAST_SUPPORT_CMH2O) / traces.fs
-    inflow.pushed = high_s >= _SUSTAINED_S and inflow.peak_l_s >= delivered_l_s
+    inflow.pushed = bool(high_s >= _SUSTAINED_S and inflow.peak_l_s >= delivered_l_s)
     if not inflow.pushed:
         return [inflow]
     edges = [begin, *_second_starts(traces, raised[: inflow.end - begin + 1], flow, inflow), inflow.end]
@@ -188,13 +189,18 @@ def _without_little_air(traces: Traces, inflows: list[Inflow]) -> list[Inflow]:
         traces.samples(_VENTILATED_WITHIN_S),
         among_neighbours([each.volume_l for each in pushed], 50),
     )
+    usual_l_s = among_neighbours([each.peak_l_s for each in pushed], 50)
     places = np.array([0, *(each.begin for each in pushed), len(traces.pes)])
     kept = []
     for inflow, after in zip(
         inflows, np.searchsorted(places, [each.begin for each in inflows], "right"), strict=True
     ):
         between = max(inflow.begin - places[after - 1], places[after] - inflow.begin) <= reach
-        little = inflow.volume_l < _LITTLE_AIR_SHARE * usual_l[min(after - 1, len(pushed) - 1)]
+        near = min(after - 1, len(pushed) - 1)
+        little = (
+            inflow.peak_l_s < _DELIVERED_FLOW_SHARE * usual_l_s[near]
+            or inflow.volume_l < _LITTLE_AIR_SHARE * usual_l[near]
+        )
         if not (inflow.pushed is False and between and little):
             kept.append(inflow)
     return kept
