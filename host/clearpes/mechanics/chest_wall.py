@@ -13,6 +13,8 @@ from clearpes.mechanics.ventilator import Inflow
 from clearpes.result import Signal
 from clearpes.stretches import runs
 
+EXPIRING = "Pes rises as air leaves, so expiratory muscles are at work"
+
 _FIRST_GUESS_SHARES = 0.3, 0.9  # of the breath's volume has left: most efforts are over, and none has begun
 _MARGIN_S = 0.1
 _SHORTEST_S = 0.2
@@ -75,7 +77,7 @@ def _from_breaths(traces: Traces, flow: Flow, inflows: list[Inflow], humps: list
         return assumed("the muscles are seldom relaxed while the volume changes")
     slopes, weights, rises = np.transpose(stretches)
     if np.median(rises) > _EXPIRATORY_RISE_CMH2O:
-        return assumed("Pes rises as air leaves, so expiratory muscles are at work")
+        return assumed(EXPIRING)
     order = np.argsort(slopes)
     middle = slopes[order][np.searchsorted(weights[order].cumsum(), weights.sum() / 2)]
     errors = np.abs(slopes - middle) * np.sqrt(weights)

@@ -7,13 +7,14 @@ import numpy as np
 
 from clearpes.mechanics.events import HoldKind
 from clearpes.mechanics.occlusion import Swing, occluded_efforts, presses
-from clearpes.mechanics.shapes import among_neighbours, last, smooth
+from clearpes.mechanics.shapes import among_neighbours, first, smooth
 from clearpes.mechanics.traces import Flow, Traces
 from clearpes.mechanics.ventilator import LEAST_SUPPORT_CMH2O, Inflow, outflows
 from clearpes.result import Signal
 from clearpes.stretches import runs
 
 CLIMBING = "Paw keeps climbing, as in an expiratory effort"
+FALLING = "Paw keeps falling, as with a leak"
 
 _SHORTEST_HOLD_S = 0.9  # longer than the pause that a ventilator adds to every breath
 _LONGEST_BETWEEN_S = 15.0
@@ -113,7 +114,7 @@ def _at_rest(
     quiet = slice(start, max(first_dip, start + 1))
     air = smooth(flow.values[quiet], traces.fs, _CUT_S / 2)
     rest_l_s = np.median(air[len(air) // 2 :])
-    cut = start + last(air[: len(air) // 2 + 1] < rest_l_s - _STILL_L_S, 0)
+    cut = start + first(air >= rest_l_s - _STILL_L_S, 0)
     still = first_dip - cut >= _SHORTEST_HOLD_S * traces.fs and _is_still(traces, flow, slice(cut, first_dip))
     open_cmh2o = max(np.median(paw[max(0, cut - traces.samples(_CUT_S)) : cut + 1]), after.peep_cmh2o)
     trapped = still and np.median(paw[cut:first_dip]) - open_cmh2o >= _LEAST_STEP_CMH2O
@@ -146,8 +147,13 @@ def _find_plateau(traces: Traces, flow: Flow, closure: Closure) -> None:
     held = closure.kind == "end-inspiratory"
     if not held:
         stretches = [(a, b) for a, b in stretches if _is_still(traces, flow, slice(start + a, start + b))]
-    until = closure.swings[0].onset - start if closure.swings else len(level)
-    climbs = held and level[: max(until, 1)].max() - level[min(width, len(level) - 1)] > LEAST_SUPPORT_CMH2O
+    until = max(closure.swings[0].onset - start, 1) if closure.swings else len(level)
+    climbs = held and level[:until].max() - level[min(width, len(level) - 1)] > LEAST_SUPPORT_CMH2O
+    peep = closure.after.peep_cmh2o if closure.after else np.nan
+    stretches = [(a, b) for a, b in stretches if not level[a:b].mean() < peep - _LEAST_STEP_CMH2O]
+    if not stretches and level[min(width, until) - 1] - level[until - 1] > LEAST_SUPPORT_CMH2O:
+        closure.why_not_flat = FALLING
+        return
     if stretches:
         a, b = max(stretches, key=lambda stretch: stretch[1] - stretch[0])
         slope = np.polyfit(np.arange(b - a) / traces.fs, level[a:b], 1)[0]

@@ -11,6 +11,9 @@ from clearpes.mechanics.traces import Traces
 from clearpes.mechanics.ventilator import Inflow
 from clearpes.result import Signal
 
+EXPIRATORY = "expiratory muscles were at work before it, and their letting go counts in its size"
+
+_LEAST_EXPIRATORY_CMH2O = 2.0
 _RELAXING_SHARE = 0.7  # of the peak: where the diaphragm's own inspiration is usually taken to end
 _REST_S = 0.1
 _DELAYS = "trigger_delay_s", "cycling_delay_s"
@@ -18,8 +21,9 @@ _GASTRIC = "pdi_cmh2o", "pdi_ptp_cmh2o_s", "expiratory_pga_cmh2o", "peepi_correc
 
 
 def measure_efforts(
-    traces: Traces, pmus: Signal, pga: Signal | None, pairs: list[Pair], inflows: list[Inflow]
+    traces: Traces, pmus: Signal, pga: Signal | None, pairs: list[Pair], inflows: list[Inflow], expiring: bool
 ) -> list[Effort]:
+    """`expiring` says that Pes shows expiratory muscles. Pga, where there is one, overrules it."""
     before = {id(inflow): earlier for earlier, inflow in zip(inflows, inflows[1:], strict=False)}
     releases = np.array([inflow.release for inflow in inflows], int)
     efforts = []
@@ -47,12 +51,15 @@ def measure_efforts(
             for inflow in each.inflows
             if inflow.pushed and id(inflow) in before
         )
+        pushing = (
+            values["expiratory_pga_cmh2o"] >= _LEAST_EXPIRATORY_CMH2O if "pdi_cmh2o" in values else expiring
+        )
         efforts.append(
             Effort(
                 outcome=each.outcome,
                 left_out=left_out,
                 stacked=stacked,
-                notes=each.notes,
+                notes=(*each.notes, EXPIRATORY) if pushing else each.notes,
                 why_empty={name: words for name, words in why.items() if name not in values},
                 **{name: float(value) for name, value in values.items()},
             )
@@ -71,7 +78,7 @@ def _from_pmus(traces: Traces, pmus: Signal, each: Pair) -> dict[str, float]:
         falling = pmus[hump.peak : hump.end + 1]
         relaxing = hump.peak + first(falling <= _RELAXING_SHARE * falling[0], len(falling) - 1)
         values["trigger_delay_s"] = max(inflow.start - hump.onset, 0) / fs
-        values["cycling_delay_s"] = (inflow.release - relaxing) / fs
+        values["cycling_delay_s"] = (inflow.cycled - relaxing) / fs
     if traces.flow:
         values["peepi_cmh2o"] = _fall_before_flow(traces, traces.pes, each)
     return values
@@ -108,7 +115,7 @@ def list_inflations(traces: Traces, pairs: list[Pair], inflows: list[Inflow]) ->
     return [
         Inflation(
             start_s=inflow.start / traces.fs,
-            end_s=inflow.release / traces.fs,
+            end_s=inflow.cycled / traces.fs,
             passive=id(inflow) not in owners,
             volume_l=inflow.volume_l,
             left_out=why_left_out(traces, inflow.start, inflow.end, True)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from clearpes.errors import InputError
 from clearpes.mechanics import sensors
 from clearpes.mechanics.breath import Breath, ChestWall, Occlusion
-from clearpes.mechanics.chest_wall import assumed, first_guess, measure_chest_wall
+from clearpes.mechanics.chest_wall import EXPIRING, assumed, first_guess, measure_chest_wall
 from clearpes.mechanics.closures import Closure, find_closures
 from clearpes.mechanics.efforts import list_inflations, measure_efforts
 from clearpes.mechanics.events import Effort, Hold, Inflation
@@ -90,7 +90,8 @@ def find_breaths(
         flag_spasms(traces, inflows, closures)
         wall, humps = given or assumed("there is no flow"), _falls_of_pes(traces, from_pes)
     humps = _with_occluded(humps, closures)
-    pmus = muscle_pressure(traces, slack(traces, wall.elastance_cmh2o_l), humps)
+    pressed = [Hump(*swing[:3]) for closure in closures for swing in closure.swings if swing.sign > 0]
+    pmus = muscle_pressure(traces, slack(traces, wall.elastance_cmh2o_l), [*humps, *pressed])
     pairs = pair(traces, pmus, humps, inflows, closures)
 
     spans = _spans(traces, from_pes, pairs, inflows)
@@ -101,7 +102,7 @@ def find_breaths(
         spans,
         breaths,
         pmus,
-        measure_efforts(traces, pmus, gastric, pairs, inflows),
+        measure_efforts(traces, pmus, gastric, pairs, inflows, wall.evidence == EXPIRING),
         list_inflations(traces, pairs, inflows),
         *measure_holds(traces, closures, onsets),
         wall,
@@ -149,7 +150,13 @@ def _falls_of_pes(traces: Traces, from_pes: list[Span]) -> list[Hump]:
 
 
 def _with_occluded(humps: list[Hump], closures: list[Closure]) -> list[Hump]:
-    """An effort that Paw shows behind a closed airway was made, whatever the balloon says."""
+    """An effort that Paw shows behind a closed airway was made, whatever the balloon says.
+
+    The rest between two presses on the chest is none.
+    """
+    for closure in closures:
+        if closure.swings and closure.swings[0].sign > 0:
+            humps = [hump for hump in humps if not closure.start <= hump.peak <= closure.swings[-1].end]
     unseen = []
     for dip in (swing for closure in closures for swing in closure.swings if swing.sign < 0):
         index = bisect_left(humps, dip.onset, key=lambda hump: hump.end)

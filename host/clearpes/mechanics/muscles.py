@@ -26,6 +26,7 @@ _LATE_ONSET_S = 0.3
 _BEAT_S, _LASTING_SHARE = 0.8, 0.35
 _LEAST_DENT_L_S, _LEAST_DENT_CMH2O = 0.01, 1.0
 _NOISE_MARGIN = 5
+_VOTERS = 7
 _LAST_REST_S, _LONGEST_REST_S = 0.5, 1.5
 
 
@@ -35,6 +36,8 @@ class Hump:
     peak: int
     end: int
     left_out: str = ""
+    doubtful: bool = False
+    """It came with an inflow, but is no larger than a beat that the cleaner may have missed."""
 
 
 def slack(traces: Traces, ecw_cmh2o_l: float) -> Signal:
@@ -79,7 +82,22 @@ class HumpFinder:
                 if before:
                     before.end = min(before.end, hump.onset)
                 more.append(hump)
-        return sorted(humps + more, key=lambda hump: hump.onset)
+        return self._outvoted(sorted(humps + more, key=lambda hump: hump.onset))
+
+    def _outvoted(self, humps: list[Hump]) -> list[Hump]:
+        """Without the doubtful ones among breaths that have no effort."""
+        reach = self._traces.samples(_LATE_ONSET_S)
+        places = [bisect_left(self._begins, hump.onset - reach) for hump in humps]
+        drawn = np.zeros(len(self._begins) + 1)
+        drawn[
+            [
+                at
+                for at, hump in zip(places, humps, strict=True)
+                if at < len(self._begins) and self._begins[at] <= hump.peak
+            ]
+        ] = 1
+        usually = among_neighbours(drawn, 50, _VOTERS)
+        return [hump for at, hump in zip(places, humps, strict=True) if usually[at] or not hump.doubtful]
 
     def _standing_out(self, start: int, stop: int) -> list[Hump]:
         """Those with a wall on each side."""
@@ -160,12 +178,10 @@ class HumpFinder:
         witnessed = self._lung is not None and traces.has_airway(hump.onset, hump.end)
         seen = self._lung.shows(hump.onset, hump.peak, size, self._ecw) if self._lung and witnessed else None
         if draws:
-            pulled = self._inflows[after].dip_cmh2o >= LEAST_DIP_CMH2O
-            return (
-                hump
-                if seen or pulled or (seen is None and not (stray and self._is_brief(hump))) or plain
-                else None
-            )
+            if seen or plain or self._inflows[after].dip_cmh2o >= LEAST_DIP_CMH2O:
+                return hump
+            hump.doubtful = stray
+            return hump if seen is None and not (stray and self._is_brief(hump)) else None
         if seen is not False and self._dents_airway(hump, bool(seen)):
             hump.left_out = HEARTBEAT if stray and not seen else ""
             return hump

@@ -19,7 +19,7 @@ _CLOSED_L_S, _CLOSED_L_S_PER_CMH2O = 0.012, 0.005
 _MOST_TIDAL_SHARE = 0.5
 _LEAST_CORRELATION_WITHOUT_FLOW, _LARGEST_RATIO_WITHOUT_FLOW = 0.97, 2.5
 _CLIPPED_S, _CLIPPED_SHARE = 0.2, 0.002
-_REST_S = 0.1
+_REST_S, _PRESS_S = 0.1, 1.0
 
 
 class Swing(NamedTuple):
@@ -38,18 +38,28 @@ def occluded_efforts(traces: Traces, inflows: list[Inflow]) -> list[Swing]:
         return []
     triggers = [inflow.dip_cmh2o for inflow in inflows if inflow.pushed]
     least = max(_LEAST_CHANGE_CMH2O, float(np.median(triggers)) if triggers else 0)
-    edges, dips = [0], []
-    for inflow in inflows:
-        if inflow.pushed:  # the fall as an inflation ends is no effort, so the search starts again after it
-            high = paw[inflow.release : inflow.release + traces.samples(_LONGEST_HALF_S)] - inflow.peep_cmh2o
-            let_go = inflow.release + first(high < LEAST_SUPPORT_CMH2O / 2, 0)
-            edges += [inflow.start, inflow.end, inflow.release, let_go]
-    for begin, end in zip(edges[::2], [*edges[1::2], len(paw)], strict=True):
-        if end - begin > 2 * _SHORTEST_FALL_S * traces.fs and np.ptp(paw[begin:end]) >= least:
-            dips += (
-                dip for dip in _swings(traces, paw, begin, end, -1, least) if _is_closed(traces, paw, dip)
-            )
-    return dips
+    dips, begin, peep = [], 0, -np.inf
+    for inflow in (each for each in inflows if each.pushed):
+        # The fall as an inflation ends is no effort, so the search starts again after it.
+        dips += _dips(traces, paw, begin, inflow.start, least, peep)
+        dips += _dips(traces, paw, inflow.end, inflow.release, least, -np.inf)
+        peep = inflow.peep_cmh2o
+        high = paw[inflow.release : inflow.release + traces.samples(_LONGEST_HALF_S)] - peep
+        begin = inflow.release + first(high < LEAST_SUPPORT_CMH2O / 2, 0)
+    return dips + _dips(traces, paw, begin, len(paw), least, peep)
+
+
+def _dips(traces: Traces, paw: Signal, begin: int, end: int, least: float, peep: float) -> list[Swing]:
+    if end - begin <= 2 * _SHORTEST_FALL_S * traces.fs or np.ptp(paw[begin:end]) < least:
+        return []
+
+    def follows_a_press(dip: Swing) -> bool:
+        """It only comes back down from a rise."""
+        before = paw[max(begin, dip.onset - traces.samples(_PRESS_S)) : dip.onset + 1].min()
+        return bool(peep > -np.inf and paw[dip.peak] > max(before, peep) - least / 2)
+
+    found = _swings(traces, paw, begin, end, -1, least)
+    return [dip for dip in found if _is_closed(traces, paw, dip) and not follows_a_press(dip)]
 
 
 def presses(traces: Traces, paw: Signal, begin: int, end: int) -> list[Swing]:

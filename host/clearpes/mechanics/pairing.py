@@ -57,7 +57,7 @@ def pair(
         closure = closures[place - 1] if (place := bisect_right(closed, peak)) else None
         if closure and onset < closure.end and not (each.inflows and _is_answered(each, closure)):
             each.outcome = "occluded"
-        elif passive and onset < passive.release:
+        elif passive and onset < passive.cycled:
             each.outcome = "reverse trigger"
         else:
             each.outcome = _answer(traces, each, inflows[max(index, 0) : index + 2])

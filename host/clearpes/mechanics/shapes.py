@@ -20,7 +20,7 @@ _KNEE_SLOPE_SHARE = 0.1  # of the slope of the fall's middle half
 _KNEE_REACH = 2.0  # times the length of that middle half, before it
 _LEAST_KNEE_REACH_S = 0.3
 _REST_S, _ROUNDED_S = 0.4, 0.15
-_FOOT_SHARE, _FOOT_SPREADS = 0.025, 1.5
+_FOOT_SHARE, _FOOT_SPREADS = 0.03, 2.0
 
 
 @dataclass

@@ -22,7 +22,7 @@ def is_stacked(flow: Flow, before: Inflow, inflow: Inflow) -> bool:
 
 def spans_from_pairs(traces: Traces, flow: Flow, pairs: list[Pair], inflows: list[Inflow]) -> list[Span]:
     owners = {id(inflow): each for each in pairs for inflow in each.inflows}
-    late = {id(each.during): each for each in pairs if each.during and each.hump.onset < each.during.release}
+    late = {id(each.during): each for each in pairs if each.during and each.hump.onset < each.during.cycled}
     spans: list[Span] = []
     following = [*(inflow.begin for inflow in inflows[1:]), len(traces.pes) - 1]
     for before, inflow, until in zip([None, *inflows], inflows, following, strict=False):

@@ -13,7 +13,7 @@ from clearpes.stretches import runs
 LEAST_SUPPORT_CMH2O = 2.0
 LEAST_DIP_CMH2O = 0.3
 
-_TUBING_L_PER_CMH2O = 0.005  # closed tubing gives way, so a little air still passes the sensor
+_TUBING_L_PER_CMH2O = 0.008  # closed tubing gives way, so a little air still passes the sensor
 _OUTFLOW_SHARE = 0.1  # of peak inspiratory flow
 _LEAST_OUTFLOW_SHARE = 0.02  # of the usual tidal volume
 _LONGEST_PAUSE_S = 120.0
@@ -26,6 +26,7 @@ _RISE_S = 0.15  # a ventilator's pressure comes this fast, and a relaxing muscle
 _SHORTEST_INFLATION_S = 0.2
 _SLOPE_S = 0.06
 _FOOT_SLOPE_SHARE = 0.3
+_STEP_SHARE = 0.8  # of Paw's height and of flow's, together
 _TRIGGER_S = 0.3
 
 
@@ -47,6 +48,13 @@ class Inflow:
     """How far Paw was pulled under PEEP just before `start`."""
     volume_l: float = nan
     peak_l_s: float = nan
+    let_go: int | None = None
+    """Where Paw fell, if the patient's own pull kept air from leaving until later."""
+
+    @property
+    def cycled(self) -> int:
+        """Where the ventilator stopped pushing."""
+        return self.release if self.let_go is None else self.let_go
 
 
 def find_inflows(traces: Traces) -> list[Inflow]:
@@ -68,13 +76,19 @@ def find_inflows(traces: Traces) -> list[Inflow]:
         judged += _judge(traces, paw, flow, inflow, _DELIVERED_FLOW_SHARE * usual_l_s)
     inflows = _without_little_air(traces, judged)
     _find_releases(traces, flow, inflows)
+    for inflow in inflows:
+        if inflow.pushed:
+            raised = paw[inflow.start : inflow.release + 1] - inflow.peep_cmh2o
+            fell = inflow.start + last(raised >= min(raised.max() / 2, LEAST_SUPPORT_CMH2O), 0)
+            inflow.let_go = fell if fell < inflow.end + traces.samples(_RISE_S) else None
     return inflows
 
 
 def outflows(traces: Traces, flow: Flow, inflow: Inflow, until: int) -> list[tuple[int, int]]:
     """Where air really leaves the lung after an inflow."""
     end = inflow.end
-    after = flow.smoothed[end : min(until, end + traces.samples(_LONGEST_PAUSE_S))]
+    during = slice(end, min(until, end + traces.samples(_LONGEST_PAUSE_S)))
+    after = flow.smoothed[during] + flow.offset[during].clip(0)  # a leak goes on while the valve is closed
     return [
         (end + start, end + stop)
         for start, stop in runs(after < -_OUTFLOW_SHARE * inflow.peak_l_s)
@@ -153,12 +167,13 @@ def _second_starts(traces: Traces, raised: Signal, flow: Flow, inflow: Inflow) -
     for low, stop in runs(raised < support / 3):
         at = low + last(raised[low:stop] <= raised[low:stop].min() + support / 10, 0)
         since = starts[-1] - inflow.begin if starts else 0
+        pressure, more_air = (x[at : at + rise].max() - x[at : at + rise // 2].min() for x in (raised, air))
         if (
-            np.count_nonzero(raised[since:low] > support / 2) >= least
+            np.count_nonzero(raised[since:low] >= LEAST_SUPPORT_CMH2O) >= least
             and len(raised) - at > least
-            and raised[at : at + rise].max() - raised[at] > 2 * support / 3
-            and air[at : at + 2 * rise].max() - air[at : at + rise // 2].min()
-            > _OUTFLOW_SHARE * inflow.peak_l_s
+            and pressure >= LEAST_SUPPORT_CMH2O
+            and more_air > 0
+            and pressure / support + more_air / inflow.peak_l_s > _STEP_SHARE
         ):
             starts.append(inflow.begin + at)
     return starts
