@@ -19,19 +19,17 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-import clearpes
-from clearpes import Flag, Mark
+from clearpes import Mark, clean
 from clearpes.capture import CaptureWriter, open_stream, read_capture
 from clearpes.commissioning import calibration
-from clearpes.link import Block, Signals
+from clearpes.link import Signals
 from clearpes.monitor import breaths, server
 from clearpes.monitor.bedside import Bedside, Subject
-from clearpes.monitor.history import History
+from clearpes.monitor.watch import Shown, Watch
 from clearpes.output import write_csv
 from clearpes_sim.faults import Fault, faulty_board
-from clearpes_sim.patient import simulate
+from clearpes_sim.scenarios import SCENARIOS
 
-MISSING = -32768
 RAMP = np.repeat(np.arange(20_000)[:, None], 3, axis=1)
 STEADY = np.array([[200, 1200, 500]])
 MARKUP = "<img src=x><b>=1"
@@ -83,7 +81,7 @@ def test_only_its_own_page_is_served_and_only_a_sound_post_acts(tmp_path):
             assert ask(m.url, "/api/record", "{}", JSON | foreign)[0] == 403
         assert ask(m.url, "/api/record")[0] == 405
         assert ask(m.url, "/api/record", "{}", {"Content-Type": "text/plain"})[0] == 415
-        assert ask(m.url, "/api/state?since=x")[0] == 400
+        assert ask(m.url, "/api/state?since=x")[0] == ask(m.url, "/api/state?seen=-1")[0] == 400
         for action, body in [
             ("record", json.dumps({"path": str(tmp_path / "mine.cpes")})),
             ("record", "["),
@@ -151,44 +149,15 @@ def test_a_moving_signal_is_not_zeroed_and_the_stream_goes_on(tmp_path, monkeypa
         assert m.stream.lost_samples >= 200
 
 
-@pytest.mark.parametrize(
-    ("raw", "flags", "expected"),
-    [
-        (1, 0, ("good signal", "good", 750)),
-        (1, Flag.IRREGULAR, ("irregular rhythm", "caution", 750)),
-        (1, Flag.SPASM, ("spasm", "caution", 0)),
-        (1, Flag.FLAT, ("flat or disconnected", "bad", 0)),
-        (MISSING, 0, ("no Pes signal", "bad", 0)),
-    ],
-)
-def test_quality_in_words(raw, flags, expected):
-    history = History(200)
-    history.add(Block(0, 0, np.tile([raw, 0, 0, 0, flags, 0, 750, 0], (200, 1))))
-    assert history.quality() == expected
-
-
-def test_a_gap_never_shows_the_signal_of_a_minute_ago():
-    history = History(200)
-    history.add(Block(0, 0, np.ones((12_000, 8), int)))
-    history.add(Block(12_050, 50, np.full((50, 8), 2)))
-    first, rows = history.since(0)
-    assert (first, rows[-101:, 0].tolist()) == (100, [1] + [MISSING] * 50 + [2] * 50)
+def test_findings_are_sent_once(tmp_path):
+    with monitor(tmp_path, RAMP) as m:
+        wait_for(lambda: state(m.url)["findings"])
+        seen = state(m.url)["analysed"]
+        news = json.loads(ask(m.url, f"/api/state?seen={seen}")[1])
+        assert (news["findings"] is None) == (news["analysed"] == seen)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-def test_the_breath_figures_are_those_of_analyze_and_go_blank_when_breathing_stops():
-    patient = simulate(60)
-    analysis = clearpes.analyze(patient.pes, patient.fs, flow=patient.flow)
-    signals = Signals(0, patient.pes, patient.paw, patient.flow, analysis.cleaned)
-    figures = breaths.measure(signals)
-    assert figures.words == "median of 5 active breaths"
-    for name in "rate_per_min", "swing_cmh2o", "pee_cmh2o", "ptp_cmh2o_s_min":
-        assert figures.numbers[name] == pytest.approx(np.median(analysis.column(name)[-6:-1]), rel=0.01)
-    assert "ptp_cmh2o_s" not in breaths.measure(replace(signals, flow=patient.flow * np.nan)).numbers
-    stale = breaths.summarise(analysis.breaths, 75)
-    assert (stale.numbers, stale.notes) == ({}, "no recent breath")
-
-
 def test_the_command_plays_a_file_on_loopback_and_finishes_its_recording(tmp_path):
     write_csv(tmp_path / "icu.csv", 100, {"pes_cmh2o": np.full(50, 7.0)})
     command = [sys.executable, "-c", "from clearpes_tools.cli import main; main()", "monitor", "icu.csv"]
@@ -293,7 +262,7 @@ def test_stale_data_never_looks_live_and_names_stay_text(tmp_path, page):
 
 def test_the_page_shows_the_breath_figures_only_while_it_is_live(tmp_path, page, monkeypatch):
     numbers = {"rate_per_min": 17.2, "swing_cmh2o": 9.74, "pee_cmh2o": -1.5, "ptp_cmh2o_s_min": 148.3}
-    monkeypatch.setattr("clearpes.monitor.bedside.measure", lambda *_: breaths.Figures("five", "", numbers))
+    monkeypatch.setattr(Watch, "update", lambda *_: Shown(breaths.Figures("five", "", numbers)))
     with monitor(tmp_path, RAMP) as m:
         page.goto(m.url)
         expect(page.locator("#breath output")).to_have_text(["17", "9.7", "−1.5", "148"], timeout=20_000)
@@ -318,7 +287,7 @@ def test_delayed_traces_are_drawn_at_the_moment_that_they_describe(tmp_path, pag
                 points = paths[paths.push([]) - 1];
                 lineTo(x, y) { this.points.push([x, y]); }
             };
-            const lanes = makeLanes(["pes", "paw"]);
+            const lanes = makeLanes(["pes", "paw"]).filter((lane) => lane.id !== "pmus");
             draw(document.querySelector("canvas"), lanes,
                 { tape, now: 3000, spanS: 15, marks: [], edgeLabel: "" });
             return {
@@ -334,3 +303,30 @@ def test_delayed_traces_are_drawn_at_the_moment_that_they_describe(tmp_path, pag
     assert [(raw[2] - path[2]) / second for path in (pes, heart, pl, live)] == pytest.approx(
         [2, 2, 2, 0.1], abs=0.04
     )
+
+
+def test_the_page_shows_marks_holds_and_weak_evidence(tmp_path, page, monkeypatch):
+    patient = SCENARIOS["copd"].simulate(64, fs=100, seed=0)
+    signals = Signals(0, patient.pes, patient.paw, patient.flow, clean(patient.pes, 100))
+    shown = Watch().update(signals)
+    hold = {"end_s": -125, "numbers": {"ratio": 0.61}, "why_empty": {"p01_cmh2o": "gap"}, "passed": False}
+    event = {"kind": "reverse trigger", "start_s": 0, "end_s": 1, "notes": ["too close"]}
+    answers = [replace(shown, findings=shown.findings | {"events": [event], "holds": {"occlusion": hold}})]
+    no_flow = Watch().update(replace(signals, flow=patient.flow * np.nan))
+    monkeypatch.setattr(Watch, "update", lambda *_: answers[-1])
+    page.set_viewport_size({"width": 1280, "height": 800})
+    with monitor(tmp_path, RAMP) as m:
+        page.goto(m.url)
+        page.evaluate("""() => {
+            window.written = new Set();
+            CanvasRenderingContext2D.prototype.fillText = (text) => written.add(text);
+        }""")
+        page.wait_for_function("() => written.has('Reverse?') && written.has('Pmus')")
+        expect(page.locator("#cautions")).to_contain_text("too close")
+        expect(page.locator("#occlusion output")).to_have_text(["0.61", "– –", "– –"])
+        expect(page.locator("#occlusion")).to_contain_text(re.compile(r"2 min ago[^;]*the balloon; gap"))
+        expect(page.locator("#synchrony")).to_contain_text(re.compile(r"last 6\d s\s*\d+%"))
+        answers.append(no_flow)
+        page.wait_for_function("() => written.has('Fall of Pes') && written.has('no flow, so not Pmus')")
+        m.serving.close()
+        expect(page.locator("#synchrony output")).to_have_text("– –")

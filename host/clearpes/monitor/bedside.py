@@ -16,14 +16,15 @@ from clearpes.errors import ClearpesError, ClearpesWarning, DeviceError, InputEr
 from clearpes.link import Block, Board, Stream
 from clearpes.link.runs import now_s
 from clearpes.link.signals import align
-from clearpes.monitor.breaths import Figures, measure
+from clearpes.monitor.breaths import Figures
 from clearpes.monitor.history import History
+from clearpes.monitor.watch import WINDOW_S, Shown, Watch
 from clearpes.recording import Mark
 from clearpes_firmware.settings import INPUT_NAMES
 
 _LOST_S = 0.8
 _MEASURE_S = 1
-_STALE_FIGURES_S = 3
+_STALE_FIGURES_S = 5
 _SHOWN_MARKS = 50
 _SHOWN_MARKS_S = 60
 _OLDEST_MARK_S = 3600  # a mark belongs where its button was pressed, and its text may come much later
@@ -50,13 +51,13 @@ class Bedside:
     ) -> None:
         self._stream, self._subject, self._folder = stream, subject, folder
         self._ecw_cmh2o_l = ecw_cmh2o_l
-        self._figures = (0, Figures(""))  # with the index that they had reached
+        self._shown = (0, Shown())  # with the index that it had reached
         self._rate_hz = stream.description.rate_hz
         self._inputs = [
             name for name in INPUT_NAMES if name in (subject.inputs or stream.description.sensors)
         ]
         self._session = secrets.token_hex(8)
-        self._history = History(self._rate_hz)
+        self._history = History(self._rate_hz, WINDOW_S)
         self._heard_s = now_s()
         self._marks: deque[tuple[int, str]] = deque(maxlen=_SHOWN_MARKS)
         self._writer: CaptureWriter | None = None
@@ -86,16 +87,17 @@ class Bedside:
             raise ClearpesError(self._recording_error)
         return saved
 
-    def state(self, since: int) -> dict[str, Any]:
+    def state(self, since: int, seen: int = 0) -> dict[str, Any]:
+        """`seen` is the `analysed` of an earlier answer, whose findings needn't be sent again."""
+        reached, shown = self._shown
         board, method, writer = self._stream.description, self._stream.method, self._writer
         with self._showing:
             first, rows = self._history.since(since)
-            words, level, heart_rate = self._history.quality()
+            fresh = self._history.next_index - reached <= _STALE_FIGURES_S * self._rate_hz
+            words, level, heart_rate = self._history.quality(shown.in_spasm if fresh else None)
             now, silent_s, marks = self._now_index(), now_s() - self._heard_s, list(self._marks)
         link = "zeroing" if self._zeroing.locked() else "lost" if silent_s > _LOST_S else "live"
-        reached, figures = self._figures
-        if link != "live" or level == "bad" or now - reached > _STALE_FIGURES_S * self._rate_hz:
-            figures = Figures("")
+        current = fresh and link == "live" and level != "bad"
         return {
             "session": self._session,
             "kind": self._subject.kind,
@@ -114,7 +116,10 @@ class Bedside:
             "quality": words,
             "level": level,
             "heart_rate_bpm": heart_rate / board.counts_per_bpm if heart_rate and link == "live" else None,
-            "breaths": asdict(figures),
+            "breaths": asdict(shown.figures if current else Figures("")),
+            "analysed": reached,
+            "analysis_current": current,
+            "findings": None if seen == reached else shown.findings,
             "ecw_cmh2o_l": self._ecw_cmh2o_l,
             "marks": marks + self._file_marks(now),
             "recording": writer
@@ -208,12 +213,19 @@ class Bedside:
 
     def _keep_measuring(self, ended: threading.Event) -> None:
         """On a thread of its own. It sees only the latest run, since a new one may have a new zero."""
+        watch, run_start, reached = Watch(self._ecw_cmh2o_l), 0, 0
         while not ended.wait(_MEASURE_S):
             with self._showing:
-                first, rows = self._history.since(self._history.run_start)
-            signals = align(rows, self._stream.description, self._stream.method)
+                first, rows = self._history.window()
+                latest_start = self._history.run_start
+            if first + len(rows) == reached:
+                continue
+            if latest_start != run_start:
+                watch.restart()
+            run_start, reached = latest_start, first + len(rows)
             try:
-                self._figures = first + len(rows), measure(signals, self._ecw_cmh2o_l)
+                if shown := watch.update(align(rows, self._stream.description, self._stream.method, first)):
+                    self._shown = reached, shown
             except Exception as error:  # the figures go blank, and the next second may do better
                 warnings.warn(f"the breaths couldn't be measured: {error}", ClearpesWarning, stacklevel=1)
 

@@ -4,11 +4,12 @@ import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
-from clearpes.link import Signals
-from clearpes.mechanics import Breath, latest_breaths
+from clearpes.mechanics import Breath
+from clearpes.mechanics.measure import STILL_LEAVING
 
-_SHOWN = ("rate_per_min", "swing_cmh2o", "pee_cmh2o", "ptp_cmh2o_s", "ptp_cmh2o_s_min")
+_SHOWN = ("swing_cmh2o", "pee_cmh2o", "ptp_cmh2o_s", "ptp_cmh2o_s_min", "pmus_cmh2o")
 _MOST_BREATHS = 5
 _OLDEST_S = 30
 # The latest complete breath began up to two periods ago, even when nothing is wrong.
@@ -23,20 +24,8 @@ class Figures:
     notes: str = ""
     numbers: dict[str, float] = field(default_factory=dict)
     """By their names in `Breath`. One that isn't known is absent."""
-
-
-def measure(signals: Signals, ecw_cmh2o_l: float | None = None) -> Figures:
-    board = signals.cleaned
-    breaths = latest_breaths(
-        board.pes,
-        board.fs,
-        board.flags,
-        signals.flow,
-        paw=signals.paw,
-        ecw_cmh2o_l=ecw_cmh2o_l,
-        cgo=board.cgo,
-    )
-    return summarise(breaths, len(board.pes) / board.fs)
+    air_leaving: bool = False
+    """Whether most began before expiration had ended, so that the lowest PL isn't the lung's at rest."""
 
 
 def summarise(breaths: Sequence[Breath], now_s: float) -> Figures:
@@ -49,9 +38,13 @@ def summarise(breaths: Sequence[Breath], now_s: float) -> Figures:
     # An active swing is a fall and a passive one a rise, so they have no common median.
     alike = [breath for breath in measured if breath.kind == latest.kind][-_MOST_BREATHS:]
     numbers = {}
+    if rates := [each.rate_per_min for each in measured if each.rate_per_min > 0][-_MOST_BREATHS:]:
+        # Stacked breaths make short and long periods by turns, and the median of those is one or the other.
+        in_twos = [statistics.harmonic_mean(two) for two in pairwise(rates)]
+        numbers["rate_per_min"] = statistics.median(in_twos or rates)
     for name in _SHOWN:
-        values = (getattr(each, name) for each in (measured if name == "rate_per_min" else alike))
-        if known := [value for value in values if math.isfinite(value)][-_MOST_BREATHS:]:
+        values = (getattr(each, name) for each in alike)
+        if known := [value for value in values if math.isfinite(value)]:
             numbers[name] = statistics.median(known)
     stale_s = _STALE_PERIODS * 60 / numbers.get("rate_per_min", 1)
     if now_s - latest.start_s > min(max(stale_s, _STALE_S[0]), _STALE_S[1]):
@@ -64,7 +57,8 @@ def summarise(breaths: Sequence[Breath], now_s: float) -> Figures:
         notes[f"{missed} missed effort{'s' * (missed > 1)}"] = None
     count = len(alike)
     words = f"median of {count} {latest.kind} breaths" if count > 1 else f"one {latest.kind} breath"
-    return Figures(words, ", ".join(notes), numbers)
+    leaving = sum(STILL_LEAVING in each.why_empty.get("pl_end_expiration_cmh2o", "") for each in alike)
+    return Figures(words, ", ".join(notes), numbers, 2 * leaving >= count)
 
 
 def _none(unmeasured: Sequence[Breath], now_s: float) -> Figures:

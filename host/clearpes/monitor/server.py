@@ -90,10 +90,11 @@ def _application(bedside: Bedside, host: str, private: bool) -> web.Application:
         return response
 
     async def state(request: web.Request) -> web.Response:
-        since = request.query.get("since", "0")
-        if not (since.isdecimal() and len(since) < 19):
-            raise InputError("'since' must be a sample's index.")
-        return web.json_response(bedside.state(int(since)))
+        indices = {name: request.query.get(name, "0") for name in ("since", "seen")}
+        for name, text in indices.items():
+            if not (text.isdecimal() and len(text) < 19):
+                raise InputError(f"'{name}' must be a sample's index.")
+        return web.json_response(bedside.state(*map(int, indices.values())))
 
     def zero(confirmed: bool = False, inputs: list[object] | None = None) -> str:
         if not confirmed:

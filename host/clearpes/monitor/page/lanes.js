@@ -4,15 +4,19 @@ import { Flag } from "./tape.js";
 
 const NOT_BREATHING = Flag.SPASM | Flag.SATURATED | Flag.FLAT;
 const SHRINK_AFTER_MS = 20000;
+// Pmus comes a second or so at a time. Drawn this far behind the clean Pes, it moves as smoothly as the others.
+const ANALYSIS_LATE_S = 1.5;
 
 // `value` is the best estimate. Where that is delayed, `quick` stands in for the seconds that it lacks.
 const LANES = [
-  { id: "raw", title: "Pes raw", colour: "#b4c0cc", needs: "pes", height: 1, scale: "pes",
+  { id: "raw", title: "Pes raw", colour: "#b4c0cc", needs: "pes", height: 0.9, scale: "pes",
     value: (tape, n) => tape.raw(n) },
-  { id: "pes", title: "Pes clean", tile: "Pes", colour: "#3fd8ff", needs: "pes", height: 1.5, scale: "pes",
+  { id: "pes", title: "Pes clean", tile: "Pes", colour: "#3fd8ff", needs: "pes", height: 1.2, scale: "pes",
     delayed: true, bold: true, value: (tape, n) => tape.pes(n), quick: (tape, n) => tape.live(n) },
-  { id: "heart", title: "Heart, removed", tile: "Heart rate", colour: "#4be37a", needs: "pes", height: 1,
+  { id: "heart", title: "Heart, removed", tile: "Heart rate", colour: "#4be37a", needs: "pes", height: 0.85,
     scale: "heart", delayed: true, value: (tape, n) => tape.raw(n) - tape.pes(n) },
+  { id: "pmus", title: "Pmus", colour: "#f2f5f8", needs: "pes", height: 1.6, scale: "pmus", delayed: true,
+    bold: true, laterS: ANALYSIS_LATE_S, hasEvents: true, digits: 1, value: (tape, n) => tape.pmus(n), about: aboutPmus },
   { id: "paw", title: "Paw", colour: "#fff27a", needs: "paw", height: 1, scale: "paw", airway: true,
     value: (tape, n) => tape.paw(n) },
   { id: "flow", title: "Flow", colour: "#8fa8ff", needs: "flow", height: 0.9, scale: "flow", airway: true,
@@ -20,6 +24,14 @@ const LANES = [
   { id: "pl", title: "PL, Paw − Pes", tile: "PL", colour: "#f58cff", needs: "paw", height: 1, scale: "pl",
     delayed: true, value: (tape, n) => tape.paw(n) - tape.pes(n), quick: (tape, n) => tape.paw(n) - tape.live(n) },
 ];
+
+// The lane's title, and what it rests on.
+function aboutPmus({ findings }) {
+  if (!findings) return {};
+  if (!findings.has_flow) return { title: "Fall of Pes", basis: "no flow, so not Pmus", weak: true };
+  const { elastance_cmh2o_l, source } = findings.chest_wall;
+  return { basis: `Ecw ${elastance_cmh2o_l.toFixed(1)} ${source}`, weak: source === "assumed" };
+}
 
 // Its ends are round numbers. It grows at once, and shrinks only when the trace has long been small.
 class Scale {
@@ -47,15 +59,15 @@ class Scale {
 export function makeLanes(inputs) {
   const pressure = () => new Scale([5, 10, 20, 50, 100]);
   const scales = {
-    pes: pressure(), paw: pressure(), pl: pressure(),
+    pes: pressure(), paw: pressure(), pl: pressure(), pmus: new Scale([2, 5, 10, 20, 50, 100]),
     heart: new Scale([1, 2, 5, 10, 50], true), flow: new Scale([0.5, 1, 2, 10], true),
   };
   return LANES.filter((lane) => inputs.includes(lane.needs))
     .map((lane) => ({ unit: "cmH₂O", digits: 0, tile: lane.title, ...lane, scale: scales[lane.scale] }));
 }
 
-export function isBreathing(lane, tape, n) {
-  return lane.airway || !(tape.flags(n) & NOT_BREATHING);
+export function isBreathing(lane, flags) {
+  return lane.airway || !(flags & NOT_BREATHING);
 }
 
 export function extremes(lane, tape, from, to, keep = () => true) {
@@ -73,7 +85,7 @@ export function fitScales(lanes, tape, samples, nowMs) {
   const settled = tape.next - tape.board.pes_delay_samples;
   for (const lane of lanes) {
     const to = lane.airway || settled < tape.board.rate_hz ? tape.next : settled;
-    let range = extremes(lane, tape, tape.next - samples, to, (n) => isBreathing(lane, tape, n));
+    let range = extremes(lane, tape, tape.next - samples, to, (n) => isBreathing(lane, tape.suspicions(n)));
     if (range[0] > range[1]) range = extremes(lane, tape, tape.next - samples, tape.next);
     const [least, most] = wanted.get(lane.scale) ?? range;
     wanted.set(lane.scale, [Math.min(least, range[0]), Math.max(most, range[1])]);

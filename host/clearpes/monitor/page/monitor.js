@@ -1,5 +1,7 @@
-// Asks the server for news, shows it, and works the buttons. Words from outside go only into textContent.
+// Asks the server for news, shows it, and works the buttons.
 
+import { showCards } from "./cards.js";
+import { $, BLANK, element, say } from "./dom.js";
 import { extremes, fitScales, isBreathing, makeLanes, number } from "./lanes.js";
 import { Tape } from "./tape.js";
 import { draw } from "./traces.js";
@@ -11,18 +13,8 @@ const NUMBERS_MS = 1000;
 const MESSAGE_MS = 15000;
 const EXTREMES_S = 10;
 const SPANS_S = [15, 30, 60];
-const BLANK = "– –";
 const NAMES = { pes: "Pes", paw: "Paw", flow: "Flow" };
 
-const $ = (selector) => document.querySelector(selector);
-const element = (tag, properties, ...children) => {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-};
-const say = (selector, text) => {
-  if ($(selector).textContent !== text) $(selector).textContent = text;
-};
 const clock = (date) => date.toLocaleTimeString("en-GB");
 const lasting = (s) => `${Math.floor(s / 3600)}:${new Date(1000 * s).toISOString().slice(14, 19)}`;
 
@@ -42,7 +34,8 @@ const nowIndex = () => ((performance.now() - zeroMs) / 1000) * state.rate_hz;
 async function ask() {
   const began = { steadyMs: performance.now(), wallMs: Date.now() };
   try {
-    const response = await fetch(`api/state?since=${tape?.next ?? 0}`, { signal: AbortSignal.timeout(3000) });
+    const query = `since=${tape?.next ?? 0}&seen=${tape?.findings ? state.analysed : 0}`;
+    const response = await fetch(`api/state?${query}`, { signal: AbortSignal.timeout(3000) });
     if (response.ok) take(await response.json(), began);
   } catch {
     // Its age tells the user, and the next turn tries again.
@@ -55,6 +48,7 @@ function take(news, began) {
   const known = news.session === state?.session;
   if (!known) begin(news);
   if (known || news.first === 0) tape.add(news.first, news.rows); // else it answers the old session's index
+  tape.findings = news.findings ?? tape.findings;
   [state, asked] = [news, began];
   // Follow the board's clock gently, so that the line's jitter doesn't shake the traces.
   const error = performance.now() - (1000 * news.now) / news.rate_hz - zeroMs;
@@ -68,10 +62,11 @@ function begin(news) {
   numbersFor = "";
   for (const dialog of document.querySelectorAll("dialog[open]")) dialog.close("");
   $("#breath-ptp").hidden = !news.inputs.includes("flow");
+  $("#end-inspiratory").hidden = $("#end-expiratory").hidden = $("#occlusion").hidden = !news.inputs.includes("paw");
   $("#subject").dataset.kind = news.kind;
   say("#subject", { board: news.name, demo: "SIMULATED PATIENT", file: `PLAYBACK ${news.name}` }[news.kind]);
   $("#numbers").replaceChildren(...lanes.map((lane) => {
-    const title = element("h2", {}, lane.tile, element("small"));
+    const title = element("h2", {}, element("span", {}, lane.tile), element("small"));
     const tile = element("div", { className: "tile", id: `tile-${lane.id}` }, title, element("output", { ariaLive: "off" }));
     Object.assign(tile.style, { color: lane.colour, flexGrow: lane.height });
     return tile;
@@ -81,21 +76,31 @@ function begin(news) {
 // A tile's number, if it can be trusted, and otherwise perhaps the reason.
 function reading(lane) {
   if (lane.id === "heart") return { text: state.heart_rate_bpm?.toFixed(0) };
+  if (lane.id === "pmus") return effortReading();
   const to = tape.next - (lane.delayed ? state.pes_delay_samples : 0);
   const from = to - EXTREMES_S * state.rate_hz;
   const silent = extremes(lane, tape, to - state.rate_hz, to)[0] === Infinity;
   if (silent || (!lane.airway && state.level === "bad")) return {};
   for (let n = from; n < tape.next; n++) {
-    if (lane.delayed && !isBreathing(lane, tape, n)) return { why: `artifact in the last ${EXTREMES_S} s` };
+    if (lane.delayed && !isBreathing(lane, tape.flags(n))) return { why: `artifact in the last ${EXTREMES_S} s` };
   }
   const [least, most] = extremes(lane, tape, from, to);
+  // The lowest PL would be read as end-expiratory, and is too low by the intrinsic PEEP.
+  if (lane.id === "pl" && state.breaths.air_leaving) return { text: `${number(most, 0)}/–`, why: "no min: air still leaving" };
   return { text: `${number(most, lane.digits)}/${number(least, lane.digits)}` };
+}
+
+function effortReading() {
+  const { pmus_cmh2o, swing_cmh2o } = state.breaths.numbers;
+  const peak = tape.findings?.has_flow ? pmus_cmh2o : state.breaths.words.includes("active") ? swing_cmh2o : undefined;
+  return { text: peak === undefined ? undefined : number(peak, 1) };
 }
 
 function showNumbers(live) {
   for (const lane of lanes) {
     const { text = BLANK, why } = live ? reading(lane) : {};
-    const unit = lane.id === "heart" ? "/min" : `${lane.unit} max/min, ${EXTREMES_S} s`;
+    const unit = { heart: "/min", pmus: "cmH₂O peak" }[lane.id] ?? `${lane.unit} max/min, ${EXTREMES_S} s`;
+    say(`#tile-${lane.id} span`, lane.about?.(tape).title ?? lane.tile);
     say(`#tile-${lane.id} small`, why ?? unit);
     say(`#tile-${lane.id} output`, text);
     $(`#tile-${lane.id} output`).classList.toggle("long", text.length > 7);
@@ -109,8 +114,7 @@ function showBreaths(live) {
   say("#breath-swing output", figure("swing_cmh2o", 1));
   say("#breath-pee output", figure("pee_cmh2o", 1));
   say("#breath-ptp output", figure("ptp_cmh2o_s_min", 0));
-  const wall = state.ecw_cmh2o_l ? `Ecw ${state.ecw_cmh2o_l}` : "Ecw not given";
-  say("#breath-ptp-words", "ptp_cmh2o_s" in numbers ? `PTP ${figure("ptp_cmh2o_s", 1)} a breath, ${wall}` : "");
+  say("#breath-ptp-words", "ptp_cmh2o_s" in numbers ? `PTP ${figure("ptp_cmh2o_s", 1)} a breath` : "");
   say("#breath-words", words);
   say("#breath-notes", notes);
 }
@@ -156,6 +160,7 @@ function show(nowMs) {
   if (nowMs - numbersMs > NUMBERS_MS || numbersFor !== now + state.quality) {
     [numbersMs, numbersFor] = [nowMs, now + state.quality];
     showNumbers(now === "live");
+    showCards(now === "live" ? tape.findings : null, state.analysis_current, state.now / state.rate_hz, spanS);
     if (!frozen) fitScales(lanes, tape, spanS * state.rate_hz, nowMs);
   }
   if (frozen) {

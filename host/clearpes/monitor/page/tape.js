@@ -1,4 +1,4 @@
-// The rows that the board sent, by index, read back with their delays taken out.
+// The rows that the board sent, by index, read back with their delays taken out, and what the analysis made of them.
 
 const FIELDS = 8;
 const [RAW, PAW, FLOW, LIVE, LIVE_FLAGS, PES, , FLAGS] = Array(FIELDS).keys();
@@ -13,6 +13,7 @@ export class Tape {
     this.size = KEPT_S * board.rate_hz;
     this.rows = new Int16Array(this.size * FIELDS).fill(MISSING);
     this.next = 0;
+    this.findings = null;
   }
 
   add(first, values) {
@@ -22,7 +23,7 @@ export class Tape {
   }
 
   copy() {
-    return Object.assign(new Tape(this.board), { rows: this.rows.slice(), next: this.next });
+    return Object.assign(new Tape(this.board), { rows: this.rows.slice(), next: this.next, findings: this.findings });
   }
 
   count(row, field) {
@@ -38,7 +39,28 @@ export class Tape {
   live(n) { return this.count(n + this.board.live_delay_samples, LIVE) / this.board.counts_per_cmh2o; }
   pes(n) { return this.count(n + this.board.pes_delay_samples, PES) / this.board.counts_per_cmh2o; }
 
+  pmus(n) {
+    if (!this.findings) return NaN;
+    const { start_s, rate_hz, cmh2o } = this.findings.pmus;
+    const place = (n / this.board.rate_hz - start_s) * rate_hz;
+    const [before, after] = [cmh2o[Math.floor(place)] ?? NaN, cmh2o[Math.ceil(place)] ?? NaN];
+    return before + (place % 1) * (after - before);
+  }
+
+  // The board takes a hold for a spasm, so only the analysis may name one.
   flags(n) {
+    const s = n / this.board.rate_hz;
+    let flags = this.boardFlags(n) & ~Flag.SPASM;
+    for (const [from, to, bit] of this.findings?.flags ?? []) if (from <= s && s < to) flags |= bit;
+    return flags;
+  }
+
+  // As `flags`, with the board's word on spasms where the analysis has none yet.
+  suspicions(n) {
+    return n < this.findings?.flagged_s * this.board.rate_hz ? this.flags(n) : this.flags(n) | this.boardFlags(n);
+  }
+
+  boardFlags(n) {
     const settled = n + this.board.pes_delay_samples < this.next;
     const { pes_delay_samples, live_delay_samples } = this.board;
     return (settled ? this.count(n + pes_delay_samples, FLAGS) : this.count(n + live_delay_samples, LIVE_FLAGS)) | 0;

@@ -1,10 +1,11 @@
 // Draws the lanes on one time axis. A value is drawn at the moment that it describes, so a delayed trace
 // stops short of the right edge, and whatever is in one vertical line happened together.
 
+import { coversAxis, drawBands, drawNames, STRIP_REM } from "./events.js";
 import { number } from "./lanes.js";
+import { CAUTION, DIM, labelWidth, RULE, rule, STALE, write } from "./pen.js";
 import { Flag } from "./tape.js";
 
-const [DIM, RULE, STALE, CAUTION] = ["#9aa7b4", "#26303a", "#5c6670", "#ffb81f"];
 const AXIS_REM = 1.8;
 const SHADED = [
   [Flag.FLAT, "flat or disconnected"], [Flag.SATURATED, "saturated"], [Flag.SPASM, "spasm"],
@@ -32,6 +33,7 @@ export function draw(canvas, lanes, view) {
     x: (n) => right - ((view.now - n) / samples) * (right - left),
   };
   drawAxis(frame);
+  drawBands(frame);
   const share = floor / lanes.reduce((sum, lane) => sum + lane.height, 0);
   const tops = [];
   let top = 0;
@@ -43,25 +45,13 @@ export function draw(canvas, lanes, view) {
   drawMarks(frame, tops);
 }
 
-function write({ pen, rem }, text, x, y, { colour = DIM, size = 0.9, align = "left", bold = false } = {}) {
-  pen.font = `${bold ? 700 : 400} ${size * rem}px system-ui, sans-serif`;
-  Object.assign(pen, { fillStyle: colour, textAlign: align, textBaseline: "middle" });
-  pen.fillText(text, x, y);
-  return pen.measureText(text).width;
-}
-
-function rule({ pen }, x, y, width, height, colour = RULE) {
-  pen.fillStyle = colour;
-  pen.fillRect(x, y, width, height);
-}
-
 function drawAxis(frame) {
   const { spanS, left, right, floor, rem } = frame;
   const labelEvery = spanS > 30 ? 10 : 5;
   for (let s = 0; s <= spanS; s += spanS > 15 ? 5 : 1) {
     const x = Math.round(right - (s / spanS) * (right - left));
     rule(frame, x, 0, 1, floor, s % labelEvery ? "#11171d" : RULE);
-    if (s % labelEvery) continue;
+    if (s % labelEvery || coversAxis(frame, x)) continue;
     write(frame, s ? `−${s} s` : frame.edgeLabel, x, floor + 0.9 * rem, { size: 1, align: s ? "center" : "right" });
   }
 }
@@ -69,12 +59,12 @@ function drawAxis(frame) {
 function drawLane(frame, lane, top, bottom) {
   const { tape, rem, left, right } = frame;
   const { low, high } = lane.scale;
-  const [ceiling, base] = [top + 1.6 * rem, bottom - 0.55 * rem];
+  const [ceiling, base] = [top + (lane.hasEvents ? 1.6 + STRIP_REM : 1.6) * rem, bottom - 0.55 * rem];
   const y = (value) => base - Math.min(Math.max((value - low) / (high - low), 0), 1) * (base - ceiling);
   const colour = frame.stale ? STALE : lane.colour;
   const titleY = top + 0.85 * rem;
 
-  if (lane.id === "pes" || lane.id === "pl") shadeFlags(frame, ceiling, base, lane.id === "pes");
+  if (["pes", "pmus", "pl"].includes(lane.id)) shadeFlags(frame, ceiling, base, lane.id === "pes");
   rule(frame, 0, Math.round(bottom) - 1, frame.width, 1);
   const zeroFits = low < 0 && high > 0 && Math.min(y(0) - ceiling, base - y(0)) > 0.9 * rem;
   for (const level of zeroFits ? [low, 0, high] : [low, high]) {
@@ -84,30 +74,40 @@ function drawLane(frame, lane, top, bottom) {
 
   const settled = tape.next - tape.board.pes_delay_samples;
   const thickness = Math.max(1.5, rem * (lane.bold ? 0.2 : 0.125));
-  let offScale = trace(frame, lane.value, frame.from, lane.scale, y, colour, thickness);
+  const to = lane.laterS ? Math.min(frame.to, frame.now - lateSamples(frame, lane)) : frame.to;
+  let offScale = trace({ ...frame, to }, lane.value, frame.from, lane.scale, y, colour, thickness);
   if (lane.quick) {
     frame.pen.globalAlpha = 0.8;
     offScale |= trace(frame, lane.quick, Math.max(frame.from, settled - 1), lane.scale, y, colour, 1.25);
     frame.pen.globalAlpha = 1;
   }
 
+  const { title = lane.title, basis, weak } = lane.about?.(tape) ?? {};
   let x = left + 0.3 * rem;
-  x += write(frame, lane.title, x, titleY, { colour, size: 1.1, bold: true }) + 0.6 * rem;
+  x += write(frame, title, x, titleY, { colour, size: 1.1, bold: true }) + 0.6 * rem;
   x += write(frame, lane.unit, x, titleY) + 0.8 * rem;
-  if (offScale) write(frame, "off scale", x, titleY, { colour: frame.stale ? STALE : CAUTION, bold: true });
-  if (lane.delayed && !frame.stale) labelDelay(frame, lane, titleY, base);
+  if (basis) x += write(frame, basis, x, titleY, { colour: weak && !frame.stale ? CAUTION : DIM }) + 0.8 * rem;
+  if (offScale) x += write(frame, "off scale", x, titleY, { colour: frame.stale ? STALE : CAUTION, bold: true });
+  if (lane.delayed && !frame.stale) labelDelay(frame, lane, titleY, base, x);
+  if (lane.hasEvents) drawNames(frame, top + 1.6 * rem);
 }
 
-function labelDelay(frame, lane, y, base) {
-  const { rate_hz, pes_delay_samples, live_delay_samples } = frame.tape.board;
-  const x = Math.round(frame.x(frame.now - pes_delay_samples));
+function lateSamples({ tape: { board } }, lane) {
+  return board.pes_delay_samples + (lane.laterS ?? 0) * board.rate_hz;
+}
+
+// The title row is filled as far as `taken`.
+function labelDelay(frame, lane, y, base, taken) {
+  const { rate_hz, live_delay_samples } = frame.tape.board;
+  const x = Math.round(frame.x(frame.now - lateSamples(frame, lane)));
   const gap = 0.4 * frame.rem;
   rule(frame, x, y - gap, 1, base - y + gap, DIM);
-  write(frame, `${(pes_delay_samples / rate_hz).toFixed(1)} s late`, x - gap, y, { colour: lane.colour, align: "right" });
+  const late = `${(lateSamples(frame, lane) / rate_hz).toFixed(1)} s late`;
+  if (labelWidth(frame, late) < x - taken) write(frame, late, x - gap, y, { colour: lane.colour, align: "right" });
   if (!lane.quick) return;
   const text = `live, ${Math.round((1000 * live_delay_samples) / rate_hz)} ms late`;
   const fitting = [text, text.replace(" late", ""), "live"]
-    .find((each) => frame.pen.measureText(each).width + 2 * gap < frame.width - x);
+    .find((each) => labelWidth(frame, each) < frame.width - x);
   if (fitting) write(frame, fitting, x + gap, y);
 }
 
@@ -156,15 +156,14 @@ function shadeFlags(frame, top, bottom, named) {
 
 // Their words go in the lanes' title rows, where they hide no trace.
 function drawMarks(frame, tops) {
-  const { rem, floor, pen } = frame;
+  const { rem, floor } = frame;
   const shown = frame.marks.filter(([index]) => index >= frame.from && index <= frame.now);
   const taken = tops.map(() => -Infinity); // how far right each row is filled
   for (const [index, whole] of shown.sort((a, b) => a[0] - b[0])) {
     const text = whole.length > 32 ? `${whole.slice(0, 31)}…` : whole;
     const x = frame.x(index);
     rule(frame, x, 0, 1.5, floor, "#ffffffb0");
-    pen.font = `700 ${0.9 * rem}px system-ui, sans-serif`;
-    const width = pen.measureText(text).width + 0.8 * rem;
+    const width = labelWidth(frame, text);
     const start = Math.min(x, frame.width - width);
     const row = Math.max(0, taken.findIndex((edge) => edge < start));
     const y = tops[row] + 0.85 * rem;
