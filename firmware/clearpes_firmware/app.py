@@ -40,6 +40,7 @@ class App(Server):
         collect()  # what follows takes the room that JSON needed
         link = Link(port.stream)
         settings = Settings(port.store, port.drivers)
+        self._least = BLOCK_SAMPLES if port.sensors and port.sensors.dear else _SMALLEST_BLOCK_SAMPLES
         self._run = Run(core, link)
         self._self_test = SelfTest(self._run, port.clock)
         commands = RunCommands(port, link, self._run, settings, self._self_test, description)
@@ -60,15 +61,15 @@ class App(Server):
         sensors = port.sensors
         if sensors is None or self._run.source != FROM_SENSORS or self._link.queued:
             Server._rest(self)
-        elif due_ms := sensors.due_ms(_SMALLEST_BLOCK_SAMPLES):
+        elif due_ms := sensors.due_ms(self._least):
             port.clock.sleep_ms(due_ms)
-            if sensors.due_ms(_SMALLEST_BLOCK_SAMPLES):  # a sleep can end up to a millisecond early
+            if sensors.due_ms(self._least):  # a sleep can end up to a millisecond early
                 port.clock.sleep_ms(1)
 
     def _sample(self, sensors: "Sensors") -> bool:
         """Returns whether it left samples waiting."""
         waiting = sensors.waiting()
-        if waiting < _SMALLEST_BLOCK_SAMPLES:
+        if waiting < self._least:
             return False
         run, spectrum = self._run, self._port.spectrum
         if waiting > run.most_waiting:

@@ -76,6 +76,9 @@ def test_a_recording_reaches_the_laptop_cleaned(recordings):
         ([("adc", 0), ("adc", 2)], 12, {devices.UNPLUGGED}),
         ([("mcp3008", 7), ("mcp3008", 2)], 10, {devices.UNPLUGGED}),
         ([("ads1115", 5), ("ads1115", 4), ("ads1115", 7)], 1, {1, 2, 3}),
+        ([("ads1115", 0), ("ads1115", 5), ("ads1115", 14)], 1, {1, 2, 3}),
+        ([("ads1115", 1), ("ads1115", 0)], 1, {1, 2, 3}),
+        ([("mcp3208", 0), ("ads1115", 2), ("ads1115", 3)], 3, {devices.UNPLUGGED}),
         ([("honeywell-spi", 1), ("honeywell-i2c", 2), ("honeywell-spi", 0)], 2, {1, 2, 3}),
     ],
     ids=lambda value: value[0][0] if isinstance(value, list) else "",
@@ -107,6 +110,16 @@ def test_a_chip_that_is_left_holding_the_i2c_bus_is_clocked_free(sensor):
         pes = stream(board, 500)[200:, 0]
     assert 3 <= np.count_nonzero(pes == MISSING) <= 9
     assert np.abs(pes[pes != MISSING] - 700).max() <= 1
+
+
+@pytest.mark.parametrize(("inputs", "samples"), [(1, 4), (2, 8)])
+def test_an_ads1115_with_several_inputs_makes_room_by_sending_fewer_frames(inputs, samples):
+    with connected([("ads1115", n) for n in range(inputs)], to_levels([[7.0] * inputs])) as (_, board):
+        board.start()
+        blocks = []
+        while len(blocks) < 10:
+            blocks += board.read()
+    assert {len(block.rows) for block in blocks} == {samples}
 
 
 def test_a_board_on_its_uart_restarts_for_new_wiring():

@@ -23,6 +23,8 @@ class Sensors(Protocol):
 
     names: dict[str, str]
     """What measures each of "pes", "paw" and "flow". Inputs that aren't wired are left out."""
+    dear: bool
+    """Whether they keep the processor so long that results had better go in half as many frames."""
 
     def restart(self) -> None:
         """Forget the samples that are waiting."""

@@ -32,6 +32,7 @@ class LoopedSensors:
 
     def __init__(self, clock: "Clock", file: "Any") -> None:
         self.names = {"pes": "simulated", "paw": "simulated", "flow": "simulated"}
+        self.dear = False
         self._clock = clock
         self._file = file
         self._rows = bytearray(BLOCK_SAMPLES * _ROW_BYTES)

@@ -25,15 +25,15 @@ def choose_sensors(
         at = settings.PES_KEYS + place * settings.KEYS_PER_INPUT
         kind = settings.SENSOR_NAMES[values[at + settings.SENSOR]]
         if kind != "none":
-            driver = _driver(kind, values[at + settings.CHANNEL], buses, chips)
+            driver = _driver(kind, values[at + settings.CHANNEL], place == 0, buses, chips)
             sampler.add_input(place, driver, values[at + settings.LOW], values[at + settings.HIGH])
             sampler.names[name] = kind
     for chip in chips.values():
-        sampler.add_chip(chip, len(chip.inputs) > 1)
+        sampler.add_chip(chip, chip.shared)
     return sampler
 
 
-def _driver(kind: str, channel: int, buses: "Buses", chips: "dict[int, Any]") -> "Driver":
+def _driver(kind: str, channel: int, is_pes: bool, buses: "Buses", chips: "dict[int, Any]") -> "Driver":
     if kind == "adc":
         from clearpes_firmware.sensors.adc import OnChipAdc
 
@@ -42,7 +42,7 @@ def _driver(kind: str, channel: int, buses: "Buses", chips: "dict[int, Any]") ->
         from clearpes_firmware.sensors.ads1115 import Ads1115
 
         chip = chips[channel // 4] = chips.get(channel // 4) or Ads1115(buses.i2c(), channel // 4)
-        return chip.add(channel % 4)
+        return chip.add(channel % 4, is_pes)
     if kind in ("mcp3008", "mcp3208"):
         from clearpes_firmware.sensors.mcp3x08 import Mcp3x08
 

@@ -98,6 +98,7 @@ class Sampler:
 
     def __init__(self, now_us: "Callable[[], int]", free_bus: "Callable[[], None] | None" = None) -> None:
         self.names: dict[str, str] = {}
+        self.dear = False
         self.tick_us = PERIOD_US
         self.head = 0  # the number of the next period. Only `tick` writes it.
         self.tail = 0  # the number of the next to be read
@@ -123,8 +124,12 @@ class Sampler:
         self._unwired -= 1
 
     def add_chip(self, chip: "Any", shared: bool) -> None:
-        """A converter that works between ticks. It takes a turn in each period, or two if inputs share it."""
+        """A converter that works between ticks. It takes a turn in each period, or two if Pes shares it.
+
+        Add the inputs first.
+        """
         self._chips.append(chip)
+        self.dear = len(self._inputs) > 1
         self._turns.append(_Device(chip, self._free_bus).read)
         if shared:
             self._halfway_turns.append(self._turns[-1])
