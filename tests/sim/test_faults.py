@@ -162,6 +162,24 @@ def test_a_new_run_is_placed_by_its_promptest_block_whatever_the_backlog():
     assert runs.end_run()[0].index == 2049
 
 
+@pytest.mark.parametrize(("pace", "sleep_s"), [(0.2, 0), (0.2, 600), (1, 600)])
+def test_a_gap_is_measured_at_the_boards_pace_which_a_laptops_sleep_does_not_change(pace, sleep_s):
+    def play(began_s, blocks):
+        ends = 4 * np.arange(1, blocks + 1)
+        ends[blocks // 2 :] += round(sleep_s * pace * 200) if blocks > 10 else 0
+        placed = []
+        for end in ends.tolist():
+            placed += runs.add(Block(end - 4, 0, np.zeros((4, 1), np.int32)), began_s + end / 200 / pace)
+        return placed, began_s + ends[-1] / 200 / pace
+
+    runs = Runs(200)
+    before, ended_s = play(50.0, 1000)
+    runs.end_run()
+    after, _ = play(ended_s + 3 / pace, 10)
+    assert runs.pace == pytest.approx(pace)
+    assert after[0].index - (before[-1].index + 4) == 600
+
+
 def test_a_board_that_returns_with_another_scale_ends_the_stream(on_cpython, monkeypatch):
     with faulty_board(sensors=SENSORS) as faulty, Stream(faulty.port) as live:
         monkeypatch.setattr("clearpes_firmware.description.COUNTS_PER_CMH2O", 10)

@@ -94,8 +94,8 @@ class Stream:
 
     @property
     def silent_s(self) -> float:
-        """How long ago the board's last result came."""
-        return now_s() - self._heard_s
+        """How long ago the board's last result came, by the board's pace: an emulated chip's is slower."""
+        return (now_s() - self._heard_s) * self._runs.pace
 
     @property
     def connected(self) -> bool:
@@ -176,7 +176,7 @@ class Stream:
     def _resume(self) -> None:
         board = self._board
         self._offer(self._runs.release())
-        usual_s, board.patience_s = board.patience_s, _ASK_S
+        usual_s, board.patience_s = board.patience_s, _ASK_S / self._runs.pace
         try:
             running = board._find_place(FROM_SENSORS) is not None
         finally:
