@@ -36,19 +36,19 @@ def wait(board, wait=MicroPythonBoard._wait_until_ready):
 
 board._PATIENT_S = 10
 Board.replay, MicroPythonBoard._wait_until_ready = replay, wait
-signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
+signal.signal(signal.SIGINT, signal.{on_ctrl_c})  # a background job inherits "ignore"
 main()
 """
 
 
 @contextlib.contextmanager
-def running(folder, *arguments):
+def running(folder, *arguments, on_ctrl_c="default_int_handler"):
     """Yields the process, and a function that waits for its next note."""
     reader, writer = os.pipe()
     with (
         open(reader, "rb", buffering=0) as notes,
         subprocess.Popen(
-            [sys.executable, "-c", PROGRAM.format(notes=writer), *arguments],
+            [sys.executable, "-c", PROGRAM.format(notes=writer, on_ctrl_c=on_ctrl_c), *arguments],
             cwd=folder,
             env={**os.environ, "TMPDIR": str(folder)},
             stdout=subprocess.PIPE,
@@ -90,6 +90,17 @@ def test_a_board_serves_one_client_after_another_until_ctrl_c(cli, tmp_path):
 
         status, out, err = press_ctrl_c(process)
     assert (status, out) == (0, "") and "of 128 KiB of heap free" in err
+    with pytest.raises(ProcessLookupError):
+        os.kill(board_pid, 0)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+def test_a_board_in_a_scripts_background_can_be_stopped(tmp_path, ending):
+    with running(tmp_path, "board", on_ctrl_c="SIG_IGN") as (process, note):
+        board_pid = int(note())
+        process.stdout.readline()
+        process.send_signal(ending)
+        assert process.wait(60) == 0
     with pytest.raises(ProcessLookupError):
         os.kill(board_pid, 0)
 

@@ -1,7 +1,6 @@
 """`clearpes board`: run a virtual board until it is stopped."""
 
 import contextlib
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from clearpes_sim.pico import stand_in_pico, to_levels
 from clearpes_sim.replay import Stimulus, from_recording, from_simulator
 from clearpes_tools.chip.boot import running_chip
 from clearpes_tools.cli.boards import chip_options, chosen_uf2
+from clearpes_tools.cli.live import stop_request
 from clearpes_tools.cli.options import block_option, reading_options, refuse_without_file
 from clearpes_tools.cli.patient import scenario_option
 
@@ -68,13 +68,13 @@ def command(
         running = _chip(pico or _USUAL_SENSOR, signals, uf2)
     else:
         running = _pico(pico, signals) if pico else virtual_board(signals.counts())
-    with running as board, contextlib.suppress(KeyboardInterrupt):
+    with running as board, stop_request() as stop:
         click.echo(board.port)
         click.echo(f"The firmware runs on {board.summary}. Ctrl-C stops it.", err=True)
         click.echo(f"In another terminal, try: clearpes replay --port {board.port}", err=True)
-        while board.failure() is None:
-            time.sleep(_WATCH_S)
-        raise DeviceError("the virtual board has ended")
+        while not stop.wait(_WATCH_S):
+            if board.failure() is not None:
+                raise DeviceError("the virtual board has ended")
 
 
 def _signals(
