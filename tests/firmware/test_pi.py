@@ -227,6 +227,7 @@ def test_with_no_numpy_a_pi_passes_its_check_without_the_spectrum(running, wired
     assert all(test.passed for test in checked.self_tests.values())
     assert checked.sensors["pes"].mean == pytest.approx(-4, abs=1)
     assert checked.spectrum is None and "Install numpy" in caplog.text
+    assert checked.why_no_spectrum == "the board has no NumPy"
 
 
 def test_the_boards_side_asks_for_nothing_that_the_pi_extra_lacks():

@@ -152,7 +152,8 @@ def _sensor(counts: Counts, lost: int, scale: int, calibration: Calibration) -> 
 
 def _spectrum(board: Board, sensors: dict[str, Sensor]) -> tuple[Spectrum | None, str | None]:
     if "spectrum" not in board.description.capabilities:
-        return None, "the board has no ulab"
+        library = "ulab" if board.description.runtime == "micropython" else "NumPy"
+        return None, f"the board has no {library}"
     if "pes" not in sensors or sensors["pes"].missing or sensors["pes"].saturated:
         return None, "it needs an unbroken Pes signal"
     try:
