@@ -4,24 +4,37 @@ import csv
 import errno
 import os
 import re
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 import clearpes
+from clearpes.mechanics import ChestWall, OccludedEffort, Occlusion
 from clearpes.output import write_csv
 from clearpes.report import FILES, html
 from clearpes.report.breaths import bland_altman
 from clearpes.report.heart import mean_beat
+from clearpes.report.questions import answers
+from clearpes.report.summary import summarise
 from clearpes_sim.events import Event
 from clearpes_sim.patient import simulate
+from clearpes_sim.scenarios import SCENARIOS
 
 pytestmark = pytest.mark.filterwarnings("ignore::clearpes.ClearpesWarning")
 
 MARKUP = "</script><b>bold"
 PATIENT = simulate(70, events=[Event("occlusion", 40, 8)])
-VIEW = "Bokeh.documents[0].get_model_by_name('view').data"
+MODEL = "Bokeh.documents[0].get_model_by_name"
+VIEW = f"{MODEL}('view').data"
+
+
+@cache
+def analysed(scenario):
+    made = SCENARIOS[scenario].simulate(90, fs=100, seed=0)
+    return clearpes.analyze(made.pes, 100, flow=made.flow, paw=made.paw, pga=made.pga, edi=made.edi)
 
 
 def save(path, marks=None, **columns):
@@ -43,22 +56,126 @@ def open_report(page, path):
 
 
 def show(page, start_s, end_s):
-    page.evaluate(f"Bokeh.documents[0].get_model_by_name('time').setv({{start: {start_s}, end: {end_s}}})")
+    page.evaluate(f"{MODEL}('time').setv({{start: {start_s}, end: {end_s}}})")
     page.wait_for_function(f"Math.abs({VIEW}.t[0] - {start_s}) + Math.abs({VIEW}.t.at(-1) - {end_s}) < 3")
     return [np.array(page.evaluate(f"[...{VIEW}.{name}]")) for name in ("t", "raw")]
 
 
-def test_the_command_writes_a_table_that_explains_itself(cli, tmp_path):
+def test_the_command_writes_tables_that_explain_themselves(cli, tmp_path):
     file = save(tmp_path / "in.csv", flow_l_s=PATIENT.flow, paw_cmh2o=PATIENT.paw)
     done = cli("analyze", file, "-o", tmp_path / "new" / "out", "--ecw", 5)
     assert done.status == 0 and "passes the occlusion test" in done.out and "as given" in done.out
     rows = table(tmp_path / "new/out/breaths.csv")
     assert list(rows[0])[:2] == ["start_s", "swing_cmh2o"]
     assert [float(row["start_s"]) for row in rows] == pytest.approx(PATIENT.breaths_s, abs=0.2)
-    assert {row["column"] for row in table(tmp_path / "new/out/definitions.csv")} == set(rows[0])
-    for row in rows:
-        empty = {name for name, cell in row.items() if not cell} - {"left_out", "notes"}
-        assert row["left_out"] or empty <= set(row["why_empty"].split())
+    assert done.out.startswith("Is the balloon sound?\n  Yes.") and done.out.count("?\n") == 4
+
+    definitions = table(tmp_path / "new/out/definitions.csv")
+    assert list(definitions[0]) == ["column", "unit", "definition"]
+    columns = []
+    for name, prefix in ("breaths", ""), ("efforts", "efforts."), ("holds", "holds."):
+        rows = table(tmp_path / f"new/out/{name}.csv")
+        columns += [prefix + column for column in rows[0]]
+        for row in rows:
+            empty = {name for name, cell in row.items() if not cell} - {"left_out", "notes", "why_empty"}
+            assert row.get("left_out") or empty <= set(row["why_empty"].split())
+    assert sorted(row["column"] for row in definitions) == sorted(columns)
+
+
+def test_efforts_and_holds_are_written_as_they_were_found(tmp_path):
+    analysis = analysed("copd")
+    analysis.write(tmp_path)
+    efforts, holds = table(tmp_path / "efforts.csv"), table(tmp_path / "holds.csv")
+    assert [row["outcome"] for row in efforts] == [effort.outcome for effort in analysis.efforts]
+    assert float(efforts[3]["pdi_cmh2o"]) == pytest.approx(analysis.efforts[3].pdi_cmh2o, abs=1e-3)
+    assert [row["kind"] for row in holds] == ["end-inspiratory", "end-expiratory"]
+    assert float(holds[0]["plateau_cmh2o"]) == pytest.approx(analysis.holds[0].plateau_cmh2o, abs=1e-3)
+
+
+def test_static_pressures_lead_and_none_is_given_while_air_is_leaving():
+    analysis = analysed("trapping")
+    truth = SCENARIOS["trapping"].simulate(90, fs=100, seed=0).holds[-1].transpulmonary_cmh2o
+    said = re.match(r"Static .* (\S+) cmH2O at end-expiration", answers(analysis)["lung"].text)
+    assert float(said[1]) == pytest.approx(truth, abs=0.5)
+
+    summary = summarise(replace(analysis, holds=()))
+    lung, name = summary.answers["lung"], "Transpulmonary, end-expiration"
+    assert "At end-expiration it isn't known" in lung.text
+    assert name not in [figure.quantity.title for figure in lung.figures]
+    assert re.search("air was still leaving.*Do an end-expiratory hold", lung.caveats[-1])
+    [row] = [row for row in summary.rows if row.quantity.title == name]
+    assert row.cells[0].startswith("air was still leaving")
+
+
+def test_weak_evidence_is_said():
+    analysis = analysed("ineffective")
+    doubted = replace(
+        analysis,
+        chest_wall=ChestWall(5.0, "assumed", "never relaxed"),
+        efforts=tuple(replace(effort, notes=("a close call",)) for effort in analysis.efforts),
+    )
+    said = answers(doubted)
+    assert "assumed: never relaxed" in said["work"].caveats[0]
+    assert "a close call" in said["synchrony"].caveats[0] and said["synchrony"].text.startswith("Often not")
+
+
+@pytest.mark.parametrize(
+    ("ratios", "opening"),
+    [([], "Not known"), ([np.nan], "Not known"), ([1], "Yes"), ([0.5], "No."), ([1, 0.5], "Not at the last"),
+     ([0.5, 1, 1], "From 10 s, yes")],
+)  # fmt: skip
+def test_the_balloon_is_judged_by_its_last_test(ratios, opening):
+    tests = tuple(
+        Occlusion((OccludedEffort(10 * index, 10 * index + 1, 8 * ratio, 8),), ratio)
+        for index, ratio in enumerate(ratios)
+    )
+    said = answers(replace(analysed("copd"), occlusions=tests))
+    assert said["balloon"].text.startswith(opening)
+    for name in "work", "lung":
+        assert any("balloon failed" in caveat for caveat in said[name].caveats) == (0.5 in ratios)
+
+
+@pytest.mark.parametrize("scenario", ["trapping", "autotrigger"])
+def test_a_passive_inflation_is_given_no_cause(scenario):
+    said = answers(analysed(scenario))["synchrony"].text
+    assert re.search("passive inflations|No effort began", said) and not re.search("mandatory|auto", said)
+
+
+def test_each_of_thousands_of_events_is_a_click_away(tmp_path, page):
+    analysis = analysed("copd")
+    starts = np.linspace(1, 85, 3000).round(2).tolist()
+    efforts = [
+        replace(analysis.efforts[3], start_s=at, peak_s=at + 0.5, end_s=at + 1, outcome="ineffective")
+        for at in starts
+    ]
+    open_report(page, replace(analysis, efforts=tuple(efforts)).write(tmp_path)[-1])
+
+    def is_at(time_s):
+        assert page.evaluate(f"{MODEL}('chosen').data.start[0]") == pytest.approx(time_s, abs=0.01)
+        page.wait_for_function(f"{VIEW}.t[0] <= {time_s} && {VIEW}.t.at(-1) - {time_s} < 20")
+        expect(page.locator("#traces")).to_be_in_viewport()
+
+    page.get_by_label("Kind of event").select_option("ineffective effort")
+    page.get_by_label("Part of the list").select_option(index=20)
+    expect(page.locator("#events li")).to_have_count(100)
+    page.locator("#events li button").last.click()
+    is_at(starts[2099])
+    page.locator("#next").click()
+    is_at(starts[2100])
+    expect(page.locator("#events [aria-current]")).to_contain_text(f"{starts[2100]:.1f} s")
+    page.locator("#end-inspiratory button").click()
+    is_at(analysis.holds[0].start_s)
+
+    show(page, 20, 22)
+    assert page.evaluate(f"{MODEL}('events').data.start") == [at for at in starts if 19 <= at <= 22]
+    drawn = {name: page.evaluate(f"[...{VIEW}.{name}]") for name in ("t", "pmus", "edi", "pdi")}
+    at = np.rint(np.multiply(drawn.pop("t"), 100)).astype(int)
+    for name, values in (
+        ("pmus", analysis.pmus),
+        ("edi", analysis.edi),
+        ("pdi", analysis.pga - analysis.cleaned.pes),
+    ):
+        assert drawn[name] == pytest.approx(values[at], abs=0.01)
 
 
 def test_the_report_works_offline_zooms_to_single_samples_and_keeps_text_as_text(tmp_path, page):
@@ -71,7 +188,7 @@ def test_the_report_works_offline_zooms_to_single_samples_and_keeps_text_as_text
     expect(page.locator("#occlusions")).to_contain_text("passes")
     expect(page.locator("#method")).to_contain_text(f"clearpes {clearpes.__version__}")
     assert (
-        page.locator("figure").count() == page.locator("figure .bk-Figure, #traces .bk-GridPlot").count() - 5
+        page.locator("figure").count() == page.locator("figure .bk-Figure, #traces .bk-GridPlot").count() - 7
     )
 
     time_s, raw = show(page, 20, 22)
@@ -91,7 +208,7 @@ def test_a_long_recording_shows_both_states_in_a_small_report(recordings, tmp_pa
     report = analysis.write(tmp_path)[-1]
     assert report.stat().st_size < 10e6
     open_report(page, report)
-    expect(page.locator("#findings")).to_contain_text("typical effort")
+    expect(page.locator("#work")).to_contain_text("typical effort")
     expect(page.locator("#findings")).to_contain_text("typical passive breath")
     assert len(show(page, 0, 2400)[0]) <= 3000
 

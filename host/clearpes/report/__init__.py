@@ -4,17 +4,19 @@ from pathlib import Path
 
 from clearpes.mechanics import Analysis
 from clearpes.output import write_together
-from clearpes.report.tables import write_breaths, write_definitions
+from clearpes.report.tables import write_breaths, write_definitions, write_efforts, write_holds
 
-FILES = ("breaths.csv", "definitions.csv", "report.html")
+FILES = ("breaths.csv", "definitions.csv", "efforts.csv", "holds.csv", "report.html")
 
 
 def write_all(analysis: Analysis, folder: Path) -> list[Path]:
     from clearpes.report.html import render  # Bokeh is slow to import
 
     inputs = [analysis.recording.path] if analysis.recording else []
-    with write_together(folder, FILES, inputs) as (breaths, definitions, report):
+    with write_together(folder, FILES, inputs) as (breaths, definitions, efforts, holds, report):
         write_breaths(breaths, analysis)
         write_definitions(definitions)
+        write_efforts(efforts, analysis)
+        write_holds(holds, analysis)
         report.write_text(render(analysis), encoding="utf-8", errors="replace")
     return [folder / name for name in FILES]

@@ -7,7 +7,7 @@ import numpy as np
 from clearpes.mechanics import Analysis, Breath
 from clearpes.mechanics.breath import QUANTITIES
 from clearpes.report import style
-from clearpes.report.summary import known, measured
+from clearpes.report.wording import known, measured, why_none
 
 TRENDS = (
     "swing_cmh2o",
@@ -98,5 +98,5 @@ def _scatter_kinds(plot: Any, analysis: Analysis, x: Any, y: Any) -> None:
 
 
 def _why_none(analysis: Analysis, name: str) -> str:
-    reasons = [breath.why_empty[name] for breath in analysis.breaths if not breath.left_out]
-    return f"Not computed: {max(set(reasons), key=reasons.count)}." if reasons else "No breath was measured."
+    why = why_none([breath for breath in analysis.breaths if not breath.left_out], name)
+    return f"Not computed: {why}." if why else "No breath was measured."

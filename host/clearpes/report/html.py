@@ -1,5 +1,6 @@
 """Puts the summary and the plots into `page/report.html`, with Bokeh's script inside it."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import jinja2
@@ -10,8 +11,13 @@ from bokeh.resources import Resources
 
 from clearpes.mechanics import Analysis
 from clearpes.mechanics.breath import DEFINITIONS, QUANTITIES
-from clearpes.report import breaths, heart, traces
-from clearpes.report.summary import lasting, summarise, verdict
+from clearpes.mechanics.events import EFFORT_QUANTITIES, HOLD_QUANTITIES
+from clearpes.report import breaths, heart, style, traces
+from clearpes.report.events import Event, list_events, span_of, verdict
+from clearpes.report.holds import hold_tables
+from clearpes.report.questions.work import chest_wall
+from clearpes.report.summary import summarise
+from clearpes.report.wording import lasting
 from clearpes_firmware import __version__
 
 
@@ -24,7 +30,8 @@ class _Panel(NamedTuple):
 
 def render(analysis: Analysis) -> str:
     document, fs = Document(), analysis.cleaned.fs
-    sections = _sections(analysis, document)
+    events = list_events(analysis)
+    sections = _sections(analysis, events, document)
     plots = [
         panel.plot for panels in sections.values() for panel in panels if not isinstance(panel.plot, str)
     ]
@@ -41,9 +48,15 @@ def render(analysis: Analysis) -> str:
         drawn_fs=fs / traces.step_of(analysis),
         summary=summarise(analysis),
         verdict=verdict,
+        span_of=span_of,
+        events=events,
+        event_counts=Counter(event.kind for event in events),
+        event_colours=style.EVENTS,
+        holds=hold_tables(analysis),
+        chest_wall=chest_wall(analysis),
         sections=sections,
         places={plot.id: place for plot, place in zip(plots, places, strict=True)},
-        quantities=QUANTITIES,
+        quantities={"breath": QUANTITIES, "effort": EFFORT_QUANTITIES, "hold": HOLD_QUANTITIES},
         definitions=DEFINITIONS,
         version=__version__,
         bokeh=Resources("inline", components=["bokeh"], log_level="warn").render_js(),
@@ -51,7 +64,7 @@ def render(analysis: Analysis) -> str:
     )
 
 
-def _sections(analysis: Analysis, document: Document) -> dict[str, list[_Panel]]:
+def _sections(analysis: Analysis, events: list[Event], document: Document) -> dict[str, list[_Panel]]:
     whole = Range1d(start=0, end=len(analysis.raw) / analysis.cleaned.fs)
     typical = breaths.typical_breath(analysis)
     about_loop = typical and (
@@ -59,7 +72,7 @@ def _sections(analysis: Analysis, document: Document) -> dict[str, list[_Panel]]
         f"inspiration and the relaxed chest wall, is {typical.wob_campbell_j:z.2f} J."
     )
     return {
-        "traces": [_Panel("", traces.zoomable(analysis, document))],
+        "traces": [_Panel("", traces.zoomable(analysis, events, document))],
         "trends": [
             _Panel(QUANTITIES[name].title, breaths.trend(analysis, name, whole)) for name in breaths.TRENDS
         ],

@@ -6,6 +6,17 @@ from bokeh.plotting import figure
 
 RAW, CLEAN, HEART, PAW, FLOW, QUIET = "#9aa3ab", "#0b5cad", "#c8352b", "#a86500", "#23794a", "#444b52"
 KINDS = {"active": CLEAN, "passive": "#1a9e9e", "missed": "#b5299b", "occluded": "#d18f00"}
+PMUS, EDI, GASTRIC = "#5b3a9e", "#007c89", "#7a5c3e"
+EVENTS = {
+    "ineffective effort": KINDS["missed"],
+    "double trigger": "#c25e00",
+    "reverse trigger": "#6a3fd0",
+    "end-inspiratory hold": FLOW,
+    "end-expiratory hold": "#00789e",
+    "occlusion test": "#8a6d00",
+    "spasm": "#d0431b",
+    "mark": QUIET,
+}
 
 
 def new_plot(x_label: str, y_label: str, height: int = 280, **settings: Any) -> Any:

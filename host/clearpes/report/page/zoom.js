@@ -2,7 +2,7 @@
 // pixels, so that no peak is lost and a day zooms as quickly as a minute.
 const COLUMNS = 1500;
 
-export default ({ range, view, scales, whole, sizes, period, first, lost }) => {
+export default ({ range, view, scales, marks, whole, sizes, period, first, lost }) => {
   const length = whole.data.raw.length;
   const from = Math.max(0, Math.floor((range.start - first) / period));
   const to = Math.min(length, Math.ceil((range.end - first) / period) + 1);
@@ -16,6 +16,7 @@ export default ({ range, view, scales, whole, sizes, period, first, lost }) => {
     readers[name] = (at) => (counts[at] === lost ? NaN : counts[at] * size);
   }
   readers.cgo = (at) => readers.raw(at) - readers.pes(at);
+  if (readers.pga) readers.pdi = (at) => readers.pga(at) - readers.pes(at);
 
   const data = { t: new Float64Array(points * columns) };
   for (let point = 0; point < data.t.length; point++) data.t[point] = first + (from + (point * each) / points) * period;
@@ -35,11 +36,19 @@ export default ({ range, view, scales, whole, sizes, period, first, lost }) => {
   }
   view.data = data;
 
+  for (const [all, shown, most] of marks) {
+    const { start, end } = all.data;
+    let rows = [];
+    for (let row = 0; row < start.length && start[row] <= range.end; row++) if (end[row] >= range.start) rows.push(row);
+    if (rows.length > most) rows = [];
+    shown.data = Object.fromEntries(Object.entries(all.data).map(([name, values]) => [name, rows.map((row) => values[row])]));
+  }
+
   for (const [scale, names] of scales) {
     const shown = names.flatMap((name) => [...data[name]]).filter(Number.isFinite);
     if (!shown.length) continue;
     const [low, high] = [Math.min(...shown), Math.max(...shown)];
-    const margin = Math.max(0.06 * (high - low), 0.05);
+    const margin = Math.max(0.09 * (high - low), 0.05);
     scale.setv({ start: low - margin, end: high + margin });
   }
 };

@@ -1,4 +1,4 @@
-"""`clearpes analyze`: a recording's breaths, as a table and a report."""
+"""`clearpes analyze`: a recording's efforts, holds and breaths, as tables and a report."""
 
 from pathlib import Path
 from typing import Any
@@ -22,9 +22,10 @@ from clearpes_tools.cli.progress import following
 @reading_options
 @block_option
 def command(file: Path, output: Path, method: str, ecw: float | None, **reading: Any) -> None:
-    """Measure each breath, and write breaths.csv and report.html.
+    """Measure efforts, holds and breaths, and write a report.
 
-    Flow and Paw are used where the file has them. definitions.csv defines each column.
+    It writes report.html, breaths.csv, efforts.csv and holds.csv, and definitions.csv defines their columns.
+    Flow, Paw, gastric pressure and Edi are used where the file has them.
 
     \b
     Examples:
@@ -38,6 +39,8 @@ def command(file: Path, output: Path, method: str, ecw: float | None, **reading:
         analysis = clearpes.analyze(recording, method=method, ecw_cmh2o_l=ecw, progress=progress)
     written = analysis.write(output)
     summary = summarise(analysis)
-    click.echo("\n".join([*summary.findings, *summary.doubts[len(analysis.cautions) :]]))
+    for answer in summary.answers.values():
+        click.echo("\n  ".join([answer.question, answer.text, *(f"- {each}" for each in answer.caveats)]))
+    click.echo("\n".join(["", *summary.findings, *summary.doubts[len(analysis.cautions) :]]))
     for path in written:
         click.echo(f"wrote {path}", err=True)
