@@ -97,7 +97,9 @@ def test_a_verdict_that_keeps_changing_or_is_too_new_is_not_marked():
 def test_pmus_is_that_of_analyze_and_is_not_redrawn():
     shown, analysis = watched("copd"), patient("copd")[1]
     (times, values), (earlier_times, earlier) = pmus(shown[-1]), pmus(shown[-6])
-    assert np.abs(values - analysis.pmus[np.rint(times * FS).astype(int)])[times < 82].max() < 1.5
+    assert np.isfinite(values[times < 84]).all()
+    for at, drawn in map(pmus, shown[15:]):
+        assert np.nanmax(np.abs(drawn - analysis.pmus[np.rint(at * FS).astype(int)])[-250:]) < 2
     assert np.array_equal(values[times < 68], earlier[(earlier_times >= times[0]) & (earlier_times < 68)])
 
 
@@ -107,7 +109,7 @@ def test_an_inspiratory_hold_gets_its_total_peep_from_a_later_one_and_both_outla
     shown = slide(signals, until_s=66, watch=watch)
     alone = shown[20].findings["holds"]["end-inspiratory"]
     assert "plateau_cmh2o" in alone["numbers"] and "still leaving" in alone["why_empty"]["driving_cmh2o"]
-    assert shown[20].figures.air_leaving
+    assert all(each.figures.air_leaving for each in shown[20:])
     holds = watch.update(window(signals, 60, 86)).findings["holds"]
     assert len(holds) == len(analysis.holds) == 2
     for hold in analysis.holds:

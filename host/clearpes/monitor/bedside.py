@@ -73,7 +73,8 @@ class Bedside:
         Returns word of that recording. Raises ClearpesError if one failed, and nobody has dismissed that.
         """
         ended = threading.Event()
-        threading.Thread(target=self._keep_measuring, args=[ended], name="breaths", daemon=True).start()
+        measuring = threading.Thread(target=self._keep_measuring, args=[ended], name="breaths", daemon=True)
+        measuring.start()
         try:
             for block in self._stream:
                 with self._writing:
@@ -83,6 +84,7 @@ class Bedside:
         finally:
             ended.set()
             saved = self.stop_recording() if self._writer else None
+            measuring.join()  # Python aborts if it exits while a thread is in SciPy's C++
         if self._recording_error:
             raise ClearpesError(self._recording_error)
         return saved

@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from clearpes.mechanics import Breath
@@ -30,6 +30,12 @@ class Figures:
 
 def summarise(breaths: Sequence[Breath], now_s: float) -> Figures:
     """Medians of the last few measured breaths, or none if those are stale."""
+    last = [breath for breath in breaths if breath.delivered and not breath.left_out][-_MOST_BREATHS:]
+    leaving = sum(STILL_LEAVING in each.why_empty.get("pl_end_expiration_cmh2o", "") for each in last)
+    return replace(_medians(breaths, now_s), air_leaving=leaving > 0 and 2 * leaving >= len(last))
+
+
+def _medians(breaths: Sequence[Breath], now_s: float) -> Figures:
     recent = [breath for breath in breaths if now_s - breath.start_s <= _OLDEST_S]
     measured = [breath for breath in recent if breath.delivered and not breath.left_out]
     if not measured:
@@ -38,7 +44,7 @@ def summarise(breaths: Sequence[Breath], now_s: float) -> Figures:
     # An active swing is a fall and a passive one a rise, so they have no common median.
     alike = [breath for breath in measured if breath.kind == latest.kind][-_MOST_BREATHS:]
     numbers = {}
-    if rates := [each.rate_per_min for each in measured if each.rate_per_min > 0][-_MOST_BREATHS:]:
+    if rates := [each.rate_per_min for each in measured if each.rate_per_min > 0][-_MOST_BREATHS - 1 :]:
         # Stacked breaths make short and long periods by turns, and the median of those is one or the other.
         in_twos = [statistics.harmonic_mean(two) for two in pairwise(rates)]
         numbers["rate_per_min"] = statistics.median(in_twos or rates)
@@ -57,12 +63,13 @@ def summarise(breaths: Sequence[Breath], now_s: float) -> Figures:
         notes[f"{missed} missed effort{'s' * (missed > 1)}"] = None
     count = len(alike)
     words = f"median of {count} {latest.kind} breaths" if count > 1 else f"one {latest.kind} breath"
-    leaving = sum(STILL_LEAVING in each.why_empty.get("pl_end_expiration_cmh2o", "") for each in alike)
-    return Figures(words, ", ".join(notes), numbers, 2 * leaving >= count)
+    return Figures(words, ", ".join(notes), numbers)
 
 
 def _none(unmeasured: Sequence[Breath], now_s: float) -> Figures:
     if not unmeasured:
         return Figures("waiting for a breath") if now_s < _STALE_S[1] else Figures("", "no recent breath")
     reason = unmeasured[-1].left_out
+    if not reason and unmeasured[-1].kind == "occluded":
+        return Figures("waiting for a breath after the occlusion")
     return Figures("", f"left out: {reason}" if reason else "efforts are moving no air")

@@ -13,7 +13,7 @@ from clearpes.stretches import runs
 
 _KEPT = 62 * RATE_HZ
 _REDRAWN_S = 5  # the baseline under an effort is known only from the rest that follows it
-_UNSURE_S = 1  # a hold is no hold until it has lasted about this long, and may pass for a spasm
+_UNSURE_S = 1  # until they have lasted this long, an effort may pass for the baseline and a hold for a spasm
 _SPASM_WORD_S = 2
 _SENT_EVERY = 2
 
@@ -37,6 +37,7 @@ class MuscleLane:
         flags = found.traces.flags[-count:]
         self._pmus[-count:] = np.where(flags & SPOILING, np.nan, found.pmus[-count:])
         self._flags[-count:] = flags
+        self._pmus[-_UNSURE_S * RATE_HZ :] = np.nan
         self._flags[-_UNSURE_S * RATE_HZ :] &= ~np.uint8(Flag.SPASM)
 
     @property

@@ -5,7 +5,7 @@ import { Flag } from "./tape.js";
 const NOT_BREATHING = Flag.SPASM | Flag.SATURATED | Flag.FLAT;
 const SHRINK_AFTER_MS = 20000;
 // Pmus comes a second or so at a time. Drawn this far behind the clean Pes, it moves as smoothly as the others.
-const ANALYSIS_LATE_S = 1.5;
+const ANALYSIS_LATE_S = 2.3;
 
 // `value` is the best estimate. Where that is delayed, `quick` stands in for the seconds that it lacks.
 const LANES = [
