@@ -13,6 +13,7 @@ from playwright.sync_api import expect
 
 import clearpes
 from clearpes.mechanics import ChestWall, OccludedEffort, Occlusion
+from clearpes.mechanics.efforts import EXPIRATORY
 from clearpes.output import write_csv
 from clearpes.report import FILES, html
 from clearpes.report.breaths import bland_altman
@@ -112,10 +113,14 @@ def test_weak_evidence_is_said():
     doubted = replace(
         analysis,
         chest_wall=ChestWall(5.0, "assumed", "never relaxed"),
-        efforts=tuple(replace(effort, notes=("a close call",)) for effort in analysis.efforts),
+        efforts=tuple(
+            replace(effort, notes=("a close call", EXPIRATORY), pdi_cmh2o=0.1) for effort in analysis.efforts
+        ),
     )
     said = answers(doubted)
-    assert "assumed: never relaxed" in said["work"].caveats[0]
+    assert re.search(
+        "assumed: never relaxed.*Expiratory muscles.*gastric balloon", " ".join(said["work"].caveats)
+    )
     assert "a close call" in said["synchrony"].caveats[0] and said["synchrony"].text.startswith("Often not")
 
 

@@ -34,7 +34,7 @@ _EFFORT_WORDS = {
     "left_out": "Why the effort wasn't measured, and isn't in the asynchrony index. Empty if it was.",
     "stacked": "1 if it drew a second inflation on top of one that hadn't been breathed out, or else 0.",
 }
-_EFFORT_ABOUT = _ABOUT | {"notes": "Where the evidence for the outcome is weak, they say so."}
+_EFFORT_ABOUT = _ABOUT | {"notes": "Where the evidence for its outcome or its size is weak, they say so."}
 _HOLD_WORDS = {"kind": "end-inspiratory or end-expiratory."}
 _HOLD_ABOUT = {name: _ABOUT[name] for name in ("why_empty", "definitions")}
 

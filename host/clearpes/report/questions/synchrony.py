@@ -4,6 +4,7 @@ from collections import Counter
 
 from clearpes.mechanics import Analysis, Synchrony
 from clearpes.mechanics.breath import Quantity
+from clearpes.mechanics.efforts import EXPIRATORY
 from clearpes.mechanics.events import ASYNCHRONIES, EFFORT_QUANTITIES
 from clearpes.report.events import NAMES
 from clearpes.report.questions.answer import Answer, Figure, medians
@@ -40,7 +41,7 @@ def answer(analysis: Analysis) -> Answer:
     caveats = [
         f"Weak evidence in {several(count, 'effort')} called {outcome}: {note}."
         for (outcome, note), count in Counter(
-            (effort.outcome, note) for effort in efforts for note in effort.notes
+            (effort.outcome, note) for effort in efforts for note in effort.notes if note != EXPIRATORY
         ).most_common()
     ]
     if counts.inflations < _FEW_INFLATIONS:

@@ -4,6 +4,7 @@ import numpy as np
 
 from clearpes.mechanics import Analysis, Effort
 from clearpes.mechanics.breath import QUANTITIES, Quantity
+from clearpes.mechanics.efforts import EXPIRATORY
 from clearpes.mechanics.events import EFFORT_QUANTITIES
 from clearpes.report.questions import balloon
 from clearpes.report.questions.answer import Answer, Figure, from_hold, last_with, medians
@@ -14,7 +15,7 @@ _FALL = Quantity("Fall of Pes", "cmH2O", "From its level at rest to the nadir of
 _GASTRIC = "pdi_cmh2o", "pdi_ptp_cmh2o_s", "expiratory_pga_cmh2o"
 _FEW_EFFORTS = 5
 _PASSIVE_SHARE = 0.1
-_EXPIRATORY_CMH2O = 2.0  # a smaller rise of Pga may be what is left of the heart, or of the last breath
+_LEAST_PDI_SHARE = 0.25  # of muscle pressure
 
 
 def chest_wall(analysis: Analysis) -> str:
@@ -81,10 +82,15 @@ def _caveats(analysis: Analysis, efforts: list[Effort]) -> list[str]:
         )
     if len(efforts) < _FEW_EFFORTS:
         caveats.append(f"This rests on only {several(len(efforts), 'effort')}.")
-    rises = known(efforts, "expiratory_pga_cmh2o")
-    if len(rises) and np.median(rises) >= _EXPIRATORY_CMH2O:
+    if pushing := sum(EXPIRATORY in effort.notes for effort in efforts):
         caveats.append(
-            f"Pga rises by {np.median(rises):.1f} cmH2O in expiration, so expiratory muscles work too. Their "
-            "letting go adds to the muscle pressure, but not to Pdi."
+            f"Expiratory muscles were at work before {pushing} of {several(len(efforts), 'effort')}, and "
+            "their letting go counts in the muscle pressure."
+        )
+    pdi, pmus = known(efforts, "pdi_cmh2o"), known(efforts, "pmus_cmh2o")
+    if len(pdi) and np.median(pdi) < _LEAST_PDI_SHARE * np.median(pmus):
+        caveats.append(
+            "Pga falls with Pes, so Pdi hardly rises. Either the diaphragm does little, or the gastric "
+            "balloon isn't in the stomach: check it."
         )
     return caveats
