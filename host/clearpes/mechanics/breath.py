@@ -53,7 +53,11 @@ class Breath:
     rate_per_min: float = quantity(
         "Rate", "/min", "60 over the time to the next breath's onset. Efforts that moved no air don't count."
     )
-    pee_cmh2o: float = quantity("End-expiratory Pes", "cmH2O", "Pee: mean Pes over the 0.1 s before onset.")
+    pee_cmh2o: float = quantity(
+        "End-expiratory Pes",
+        "cmH2O",
+        "Pee: mean Pes over the last 0.1 s of rest, which ends 0.05 s before an effort shows.",
+    )
     slope_cmh2o_s: float = quantity(
         "Slope", "cmH2O/s", "Swing over the time from onset to the nadir or passive peak."
     )
@@ -61,8 +65,8 @@ class Breath:
     pmus_cmh2o: float = quantity(
         "Muscle pressure",
         "cmH2O",
-        "The peak of Pmus = Pee + Ecw × volume − Pes, from onset to the end of inspiratory flow (or of an "
-        "effort that moved no air). Volume counts from onset.",
+        "The peak of Pmus = Ecw × volume − Pes, from onset to the end of inspiratory flow (or of an "
+        "effort that moved no air). It counts from its mean over up to 0.5 s of rest.",
     )
     ptp_cmh2o_s: float = quantity(
         "Pressure-time product", "cmH2O·s", "The integral of Pmus over that same time."
@@ -94,7 +98,7 @@ class Breath:
     pl_end_expiration_cmh2o: float = quantity(
         "Transpulmonary, end-expiration",
         "cmH2O",
-        "Paw − Pes over the 0.1 s before onset. Empty while air is still leaving.",
+        "Paw − Pes where Pee is read. Empty while air is still leaving.",
     )
     pl_driving_cmh2o: float = quantity(
         "Transpulmonary driving pressure", "cmH2O", "The first of those two less the second."

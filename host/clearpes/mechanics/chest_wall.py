@@ -9,7 +9,7 @@ from clearpes.mechanics.exclusions import spoilt_by
 from clearpes.mechanics.muscles import Hump
 from clearpes.mechanics.shapes import first
 from clearpes.mechanics.traces import Flow, Traces
-from clearpes.mechanics.ventilator import Inflow
+from clearpes.mechanics.ventilator import LEAST_DIP_CMH2O, Inflow
 from clearpes.result import Signal
 from clearpes.stretches import runs
 
@@ -17,6 +17,7 @@ EXPIRING = "Pes rises as air leaves, so expiratory muscles are at work"
 
 _FIRST_GUESS_SHARES = 0.3, 0.9  # of the breath's volume has left: most efforts are over, and none has begun
 _MARGIN_S = 0.1
+_TAIL_PARTS = 3  # an effort's tail goes on for a third of its fall again
 _SHORTEST_S = 0.2
 _LEAST_VOLUME_SHARE = 0.15  # of the usual tidal volume
 _LEAST_STRETCHES = 4
@@ -70,7 +71,12 @@ def assumed(why: str) -> ChestWall:
 def _from_breaths(traces: Traces, flow: Flow, inflows: list[Inflow], humps: list[Hump]) -> ChestWall:
     relaxed, margin = np.ones(len(flow.lost), bool), traces.samples(_MARGIN_S)
     for hump in humps:
-        relaxed[max(0, hump.onset - margin) : hump.end + margin] = False
+        relaxed[max(0, hump.onset - margin) : hump.end + margin + (hump.end - hump.peak) // _TAIL_PARTS] = (
+            False
+        )
+    for inflow in inflows:
+        if inflow.dip_cmh2o >= LEAST_DIP_CMH2O:
+            relaxed[inflow.begin : inflow.release + margin] = False
     relaxed[[inflow.begin for inflow in inflows]] = False  # a level for each breath, so that no drift matters
     stretches = _measure(traces, flow, runs(relaxed))
     if len(stretches) < _LEAST_STRETCHES:
@@ -85,9 +91,7 @@ def _from_breaths(traces: Traces, flow: Flow, inflows: list[Inflow], humps: list
     kept = errors <= _OUTLIER_SPREADS * spread
     slope = float(np.average(slopes[kept], weights=weights[kept]))
     if slope * flow.tidal_volume_l < _LEAST_RECOIL_CMH2O:
-        return assumed(
-            "Pes doesn't fall as air leaves, so the muscles aren't relaxed or the balloon is at fault"
-        )
+        return assumed("Pes doesn't fall as air leaves, as when the muscles never quite relax")
     if spread / np.sqrt(weights[kept].sum()) > _LARGEST_ERROR_SHARE * slope:
         return assumed("the relaxed parts of the breaths disagree")
     return ChestWall(slope, "measured", f"the relaxed parts of {kept.sum()} breaths")

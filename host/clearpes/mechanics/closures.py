@@ -151,14 +151,14 @@ def _find_plateau(traces: Traces, flow: Flow, closure: Closure) -> None:
     climbs = held and level[:until].max() - level[min(width, len(level) - 1)] > LEAST_SUPPORT_CMH2O
     peep = closure.after.peep_cmh2o if closure.after else np.nan
     stretches = [(a, b) for a, b in stretches if not level[a:b].mean() < peep - _LEAST_STEP_CMH2O]
-    if not stretches and level[min(width, until) - 1] - level[until - 1] > LEAST_SUPPORT_CMH2O:
+    if not (stretches or climbs) and level[min(width, until) - 1] - level[until - 1] > LEAST_SUPPORT_CMH2O:
         closure.why_not_flat = FALLING
         return
     if stretches:
         a, b = max(stretches, key=lambda stretch: stretch[1] - stretch[0])
         slope = np.polyfit(np.arange(b - a) / traces.fs, level[a:b], 1)[0]
         late = climbs and (
-            a > _LATEST_PLATEAU_S * traces.fs or level.max() - level[a:b].mean() > LEAST_SUPPORT_CMH2O
+            a > _LATEST_PLATEAU_S * traces.fs or level.max() - level[a:b].mean() > 2 * _FLAT_CMH2O
         )
         if not (late or (slope > _STEEPEST_CLIMB_CMH2O_S and level[b - 1] - level[a] > _FLAT_CMH2O)):
             closure.plateau = slice(start + a, start + min(b, a + traces.samples(_LONGEST_READING_S)))

@@ -129,6 +129,11 @@ class Hold:
         "Occlusion pressure", "cmH2O", "The fall of Paw in the first effort of an end-expiratory hold."
     )
     p01_cmh2o: float = quantity("P0.1", "cmH2O", "The fall of Paw in the first 0.1 s of that effort.")
+    total_peep_hold_s: float = quantity(
+        "Source of total PEEP",
+        "s",
+        "The start of the end-expiratory hold that gave it. Empty if it is Paw before the breath.",
+    )
     why_empty: dict[str, str] = field(default_factory=dict, hash=False)
 
 

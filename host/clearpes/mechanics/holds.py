@@ -144,7 +144,8 @@ def _inspiratory(
     before = _rest(traces, onset)
     why = spoilt_by(traces, onset, closure.start)
     if alike:
-        rest = _static(traces, paw, min(alike, key=lambda each: abs(each.start - closure.start)))
+        nearest = min(alike, key=lambda each: abs(each.start - closure.start))
+        rest, values["total_peep_hold_s"] = _static(traces, paw, nearest), nearest.start / traces.fs
     elif why or is_leaving(traces, flow, before):
         return dict.fromkeys(
             names, why or f"{STILL_LEAVING}, and there is no relaxed end-expiratory hold near"

@@ -35,14 +35,16 @@ class Lung:
         return float(np.mean(self._errors))
 
     def shows(self, onset: int, peak: int, pmus_cmh2o: float, ecw_cmh2o_l: float) -> bool | None:
-        """Whether Paw and flow show this rise of muscle pressure too. None if the fit is too loose to say."""
-        steps = np.rint(np.array([onset, peak]) / self._step).astype(int).clip(max=len(self._paw) - 1)
-        chunk, terms = int(steps[0] / self._chunk), self._terms[steps]
-        before, after = self._paw[steps] - terms @ self._coefficients[chunk] - ecw_cmh2o_l * terms[:, 0]
-        error = self._errors[chunk]
-        if before - after >= _SEEN_SHARE * pmus_cmh2o:
-            return True if before - after >= error else None
-        return False if before - after < pmus_cmh2o - _ERROR_MARGIN * error else None
+        """Whether Paw and flow show this change of muscle pressure too. None if the fit is too loose to say."""
+        first, last = (min(round(at / self._step), len(self._paw) - 1) for at in (onset, peak))
+        chunk, terms = int(first / self._chunk), self._terms[first : last + 1]
+        slack = self._paw[first : last + 1] - terms @ self._coefficients[chunk] - ecw_cmh2o_l * terms[:, 0]
+        slack, pmus_cmh2o = slack * np.sign(pmus_cmh2o), abs(pmus_cmh2o)
+        shown, error = slack[0] - slack[-1], self._errors[chunk]
+        if shown >= _SEEN_SHARE * pmus_cmh2o:
+            return True if shown >= error else None
+        most = slack[0] - slack.min()  # the sensors may be out of step
+        return False if most < min(_SEEN_SHARE * pmus_cmh2o, pmus_cmh2o - _ERROR_MARGIN * error) else None
 
 
 def _fit(terms: Signal, across: Signal) -> tuple[Signal, float]:

@@ -14,14 +14,12 @@ from clearpes.mechanics.breath import (
 )
 from clearpes.mechanics.exclusions import SPOILING, flags_in, spoilt_by
 from clearpes.mechanics.shapes import Span, correlation
-from clearpes.mechanics.spans import DOUBLE_TRIGGER
 from clearpes.mechanics.traces import Flow, Traces
 from clearpes.result import Signal
 
 STILL_LEAVING = "air was still leaving"
 
-UNSEEN_START_S = 0.05
-
+_UNSEEN_START_S, _LEVEL_S = 0.05, 0.4
 _REST_S, _PLATEAU_S = 0.1, 0.05
 _VALVE_S = 0.03  # Paw drops this long before expiration shows in smoothed flow
 _LEAST_RELAXED_CORRELATION = 0.85
@@ -41,8 +39,8 @@ _PER_MINUTE = ("rate_per_min", "ptp_cmh2o_s_min")
 def measure_all(traces: Traces, spans: list[Span], ecw_cmh2o_l: float) -> list[Breath]:
     breaths = []
     following: Span | None = None
-    for span in reversed(spans):
-        breaths.append(_Measurement(traces, span, following, ecw_cmh2o_l).breath())
+    for span, since in reversed(list(zip(spans, [0, *(span.end for span in spans)], strict=False))):
+        breaths.append(_Measurement(traces, span, since, following, ecw_cmh2o_l).breath())
         if span.kind in ("active", "passive"):
             following = span
     return breaths[::-1]
@@ -51,7 +49,7 @@ def measure_all(traces: Traces, spans: list[Span], ecw_cmh2o_l: float) -> list[B
 def at_rest(traces: Traces, span: Span) -> slice:
     onset = span.onset if span.rest is None else span.rest
     if span.kind != "passive":  # an effort has begun by the time that it shows
-        onset = max(0, onset - traces.samples(UNSEEN_START_S))
+        onset = max(0, onset - traces.samples(_UNSEEN_START_S))
     return slice(max(0, onset - traces.samples(_REST_S)), onset + 1)
 
 
@@ -85,9 +83,17 @@ def _integral(height: Signal, along: Signal) -> float:
 
 
 class _Measurement:
-    def __init__(self, traces: Traces, span: Span, following: Span | None, ecw_cmh2o_l: float) -> None:
+    def __init__(
+        self, traces: Traces, span: Span, since: int, following: Span | None, ecw_cmh2o_l: float
+    ) -> None:
         self.traces, self.span, self.following, self.ecw = traces, span, following, ecw_cmh2o_l
         self.rest = at_rest(traces, span)
+        # Pes less the chest wall's recoil is level at rest, so its mean can be taken over longer than Pee's.
+        longer = min(traces.samples(_LEVEL_S), max(self.rest.start - since, 0) // 3)
+        self.level = slice(
+            self.rest.start - (0 if spoilt_by(traces, self.rest.start - longer, self.rest.start) else longer),
+            self.rest.stop,
+        )
         self.pee = float(traces.pes[self.rest].mean())
         self.values = {"start_s": span.onset / traces.fs}
         self.why_empty: dict[str, str] = {}
@@ -145,8 +151,8 @@ class _Measurement:
             )
             return
         during = slice(span.onset, span.end + 1)
-        volume = flow.volume[during] - flow.volume[self.rest].mean()
-        pmus = self.pee + self.ecw * volume - traces.pes[during]
+        volume = flow.volume[during] - flow.volume[self.level].mean()
+        pmus = traces.pes[self.level].mean() + self.ecw * volume - traces.pes[during]
         values["pmus_cmh2o"] = pmus.max()
         values["ptp_cmh2o_s"] = (pmus.sum() - (pmus[0] + pmus[-1]) / 2) / traces.fs
         if span.inflow is None:
@@ -196,7 +202,7 @@ class _Measurement:
             self.why_empty |= dict.fromkeys(
                 _TRANSPULMONARY[1:], "no flow to show that air had stopped leaving"
             )
-        elif DOUBLE_TRIGGER in span.notes or is_leaving(traces, traces.flow, self.rest):
+        elif span.stacked or is_leaving(traces, traces.flow, self.rest):
             self.why_empty |= dict.fromkeys(_TRANSPULMONARY[1:], STILL_LEAVING)
         else:
             self.values |= dict(zip(_TRANSPULMONARY[1:], (expired, inspired - expired), strict=True))

@@ -8,7 +8,7 @@ import numpy as np
 from clearpes.mechanics.exclusions import UNSEEN, sound, spoilt_by
 from clearpes.mechanics.from_pes import HEARTBEAT, LEAST_SWING_CMH2O
 from clearpes.mechanics.lung import Lung
-from clearpes.mechanics.shapes import among_neighbours, foot, levelling, smooth, troughs
+from clearpes.mechanics.shapes import among_neighbours, correlation, foot, levelling, smooth, troughs
 from clearpes.mechanics.traces import OUTLINE_SMOOTHING_S, PES_SMOOTHING_S, Flow, Traces
 from clearpes.mechanics.ventilator import LEAST_DIP_CMH2O, Inflow
 from clearpes.result import Signal
@@ -26,6 +26,9 @@ _LATE_ONSET_S = 0.3
 _BEAT_S, _LASTING_SHARE = 0.8, 0.35
 _LEAST_DENT_L_S, _LEAST_DENT_CMH2O = 0.01, 1.0
 _NOISE_MARGIN = 5
+_RELAXED_CORRELATION = 0.8
+_SPASM_FOOT_S = 1.0
+_LEAST_UNPULLED_CMH2O = 1.25  # where Paw shows no trigger, a smaller hump is the balloon's own doing
 _VOTERS = 7
 _LAST_REST_S, _LONGEST_REST_S = 0.5, 1.5
 
@@ -52,9 +55,12 @@ class HumpFinder:
         self, traces: Traces, flow: Flow, lung: Lung | None, inflows: list[Inflow], ecw: float
     ) -> None:
         self._traces, self._flow, self._lung, self._inflows, self._ecw = traces, flow, lung, inflows, ecw
+        self._sound = sound(traces)
         self._slack = slack(traces, ecw)
         self._outline = traces.outline - ecw * smooth(flow.volume, traces.fs, OUTLINE_SMOOTHING_S)
         self._begins, self._ends = [each.begin for each in inflows], [each.end for each in inflows]
+        dips = [each.dip_cmh2o for each in inflows]
+        self._triggering = among_neighbours(dips, 50, _VOTERS) >= LEAST_DIP_CMH2O if dips else []
         lead, seconds = traces.samples(_LEAD_S), np.arange(len(traces.ripple)) * traces.fs
         sizes = [np.ptp(self._outline[max(0, each.begin - lead) : each.end + 1]) for each in inflows]
         self._usual = (
@@ -66,9 +72,7 @@ class HumpFinder:
 
     def find(self) -> list[Hump]:
         """In order of time, and with no overlap."""
-        humps = [
-            hump for start, stop in runs(sound(self._traces)) for hump in self._standing_out(start, stop)
-        ]
+        humps = [hump for start, stop in runs(self._sound) for hump in self._standing_out(start, stop)]
         onsets, more = [hump.onset for hump in humps], []
         for inflow, until in zip(self._inflows, [*self._begins[1:], len(self._slack) - 1], strict=False):
             index = bisect_left(onsets, inflow.end) - 1
@@ -100,7 +104,7 @@ class HumpFinder:
         return [hump for at, hump in zip(places, humps, strict=True) if usually[at] or not hump.doubtful]
 
     def _standing_out(self, start: int, stop: int) -> list[Hump]:
-        """Those with a wall on each side."""
+        """Those with a wall on each side. The tail of a spasm is no wall."""
         outline, humps = self._outline, []
         lows = self._merged(troughs(outline[start:stop], self._traces.fs, self._least, start), start, stop)
         edges = [start, *lows, stop - 1]
@@ -109,7 +113,8 @@ class HumpFinder:
             if hump := self._judged(
                 self._hump(earliest, near, near + int(outline[near : after + 1].argmax()))
             ):
-                humps.append(hump)
+                if start == 0 or hump.onset - start > self._traces.samples(_LATE_ONSET_S):
+                    humps.append(hump)
         return humps
 
     def _under_inflow(self, inflow: Inflow, earliest: int, latest: int) -> Hump | None:
@@ -118,7 +123,10 @@ class HumpFinder:
         Where Pes is spoilt, a pull on Paw still shows that there was an effort.
         """
         traces = self._traces
-        begin = max(earliest, inflow.begin - traces.samples(_JUST_BEFORE_S))
+        reach = traces.samples(_JUST_BEFORE_S)
+        begin = max(earliest, inflow.begin - reach)
+        near = slice(begin, max(begin + 1, inflow.begin + reach))
+        begin += int(np.where(self._sound[near], self._slack[near], -np.inf).argmax())
         end = min(
             latest,
             inflow.release + (inflow.end - inflow.begin) // 2,
@@ -126,7 +134,7 @@ class HumpFinder:
         )
         if end - begin < 2 * _SHORTEST_S * traces.fs:
             return None
-        if spoilt := spoilt_by(traces, inflow.begin, inflow.end):
+        if spoilt := spoilt_by(traces, begin, inflow.end):
             pulled = inflow.dip_cmh2o >= LEAST_DIP_CMH2O or inflow.pushed is False
             over = min(inflow.end, end)
             return Hump(begin, (begin + over) // 2, over, spoilt) if pulled else None
@@ -168,25 +176,48 @@ class HumpFinder:
         """The less that a hump stands out from the heart, the more the airway has to show it."""
         traces, second = self._traces, self._traces.second(hump.peak)
         size = float(self._outline[hump.onset] - self._outline[hump.peak]) if size is None else size
+        if size < LEAST_SWING_CMH2O or hump.end - hump.onset < _SHORTEST_S * traces.fs:
+            return None
         after = bisect_left(self._begins, hump.onset - traces.samples(_LATE_ONSET_S))
         draws = after < len(self._begins) and self._begins[after] <= hump.peak
-        least = self._least[second] * (1 if draws else _LONE_MARGIN)
-        if size < least or hump.end - hump.onset < _SHORTEST_S * traces.fs:
-            return None
-        stray = size < _STRAY_MARGIN * traces.stray_beat(hump.onset, hump.end)
-        plain = size >= max(_PLAIN_SHARE * self._usual[second], _LEAST_PLAIN_CMH2O) and not stray
         witnessed = self._lung is not None and traces.has_airway(hump.onset, hump.end)
         seen = self._lung.shows(hump.onset, hump.peak, size, self._ecw) if self._lung and witnessed else None
-        if draws:
-            if seen or plain or self._inflows[after].dip_cmh2o >= LEAST_DIP_CMH2O:
-                return hump
-            hump.doubtful = stray
-            return hump if seen is None and not (stray and self._is_brief(hump)) else None
-        if seen is not False and self._dents_airway(hump, bool(seen)):
-            hump.left_out = HEARTBEAT if stray and not seen else ""
+        stray = size < _STRAY_MARGIN * traces.stray_beat(hump.onset, hump.end)
+        plain = size >= max(_PLAIN_SHARE * self._usual[second], _LEAST_PLAIN_CMH2O) and not stray
+        if draws and (
+            self._inflows[after].dip_cmh2o >= LEAST_DIP_CMH2O or self._inflows[after].pushed is False
+        ):
+            return hump
+
+        least = self._least[second] * (1 if draws else _LONE_MARGIN)
+        if not (draws and self._triggering[after]):
+            if size < (_LEAST_UNPULLED_CMH2O if witnessed else 0) or self._follows_volume(hump):
+                return None
+        if size < least:
+            return None
+        if seen is not False and draws:
+            hump.doubtful = stray and not seen
+            return None if hump.doubtful and self._is_brief(hump) else hump
+        if seen is not False and self._dents_airway(hump, bool(seen) or size >= 2 * least):
+            wide = traces.samples(_SPASM_FOOT_S)
+            hump.left_out = (
+                HEARTBEAT if stray and not seen else spoilt_by(traces, hump.onset - wide, hump.end + wide)
+            )
             return hump
         hump.left_out = UNSEEN if witnessed else ""  # with no Paw, a closed valve may have hidden it
         return hump if plain else None
+
+    def _follows_volume(self, hump: Hump) -> bool:
+        """Whether Pes just goes with volume, less steeply than Ecw has it: the balloon or the chest has changed."""
+        index = bisect_left(self._begins, hump.peak) - 1
+        if index < 0 or hump.onset > self._inflows[index].release:
+            return False
+        during = slice(min(hump.onset, self._begins[index]), hump.end + 1)
+        volume = self._flow.volume[during]
+        return (
+            min(correlation(self._traces.pes[during], volume), -correlation(self._slack[during], volume))
+            >= _RELAXED_CORRELATION
+        )
 
     def _is_brief(self, hump: Hump) -> bool:
         """Whether it is gone from the mean over a beat or so, as a beat is."""
@@ -199,15 +230,15 @@ class HumpFinder:
             < _LASTING_SHARE * (self._slack[hump.onset] - self._slack[hump.peak])
         )
 
-    def _dents_airway(self, hump: Hump, seen: bool) -> bool:
+    def _dents_airway(self, hump: Hump, sure: bool) -> bool:
         """An effort holds back expiration or pulls on Paw, and lets go again. A wave in the esophagus doesn't.
 
-        During an inflation there is no smooth course to dent, so it has to be seen or to last.
+        During an inflation there is no smooth course to dent, so it has to be `sure` already.
         """
         traces, flow, during = self._traces, self._flow, slice(hump.onset, hump.end + 1)
         index = bisect_left(self._inflows, hump.onset, key=lambda inflow: inflow.release)
         if index < len(self._begins) and self._begins[index] <= hump.peak:
-            return seen or hump.end - hump.onset >= 2 * _SHORTEST_S * traces.fs
+            return sure
         noise = flow.noise[traces.second(hump.peak)]
         if _dent(flow.smoothed[during]) >= max(_LEAST_DENT_L_S, _NOISE_MARGIN * noise):
             return True

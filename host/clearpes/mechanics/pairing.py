@@ -11,6 +11,7 @@ import numpy as np
 from clearpes.mechanics.closures import Closure
 from clearpes.mechanics.events import ASYNCHRONIES, OUTCOMES, Effort, Inflation, Outcome, Synchrony
 from clearpes.mechanics.muscles import Hump
+from clearpes.mechanics.shapes import among_neighbours
 from clearpes.mechanics.traces import Traces
 from clearpes.mechanics.ventilator import LEAST_DIP_CMH2O, Inflow
 from clearpes.result import Signal
@@ -57,7 +58,7 @@ def pair(
         closure = closures[place - 1] if (place := bisect_right(closed, peak)) else None
         if closure and onset < closure.end and not (each.inflows and _is_answered(each, closure)):
             each.outcome = "occluded"
-        elif passive and onset < passive.cycled:
+        elif passive and onset < passive.cycled + traces.samples(_TOGETHER_S):
             each.outcome = "reverse trigger"
         else:
             each.outcome = _answer(traces, each, inflows[max(index, 0) : index + 2])
@@ -79,9 +80,13 @@ def _is_answered(each: Pair, closure: Closure) -> bool:
 def _claim(traces: Traces, pmus: Signal, humps: list[Hump], inflows: list[Inflow]) -> list[Pair]:
     """Each inflow goes to the effort that was under way when it started."""
     pairs, ends = [Pair(hump) for hump in humps], [hump.end for hump in humps]
-    for inflow in inflows:
-        pulled = inflow.dip_cmh2o >= LEAST_DIP_CMH2O or inflow.pushed is False
-        latest = inflow.start + traces.samples(_LATE_ONSET_S if pulled else _TOGETHER_S)
+    dips = among_neighbours([inflow.dip_cmh2o for inflow in inflows], 50) if inflows else []
+    for inflow, usual_dip in zip(inflows, dips, strict=True):
+        may_lag = inflow.dip_cmh2o >= LEAST_DIP_CMH2O or not inflow.pushed
+        lacks_dip = (
+            usual_dip >= 2 * LEAST_DIP_CMH2O
+        )  # where triggers show plainly, a breath with none wasn't one
+        latest = inflow.start + traces.samples(_LATE_ONSET_S if may_lag else 0 if lacks_dip else _TOGETHER_S)
         index = bisect_right(ends, inflow.start)
         for each in pairs[index : index + 2]:
             hump = each.hump

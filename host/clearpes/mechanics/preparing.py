@@ -14,7 +14,7 @@ from clearpes.mechanics.shapes import Span
 from clearpes.mechanics.signs import upside_down
 from clearpes.mechanics.traces import Flow, Traces
 from clearpes.result import Signal
-from clearpes.stretches import Mask
+from clearpes.stretches import Mask, runs
 
 _NOTABLE_OFFSET_L_S = 1 / 60
 _LEAST_BREATHS_TO_DOUBT_FLOW = 3
@@ -59,6 +59,13 @@ def prepare(
         traces.paw = None
         return traces, [], 1
     from_pes = spans_from_pes(traces)
+    if traces.paw is not None and (zeroed := sensors.zeroing(traces.paw, traces.fs)).any():
+        cautions.append(
+            f"Paw drops to zero {len(runs(zeroed))} time(s), as when a ventilator zeroes its sensors, so Paw and flow were not used there"
+        )
+        for signal in traces.paw, measured:
+            if signal is not None:
+                signal[zeroed] = np.nan
     if traces.paw is not None:
         dead = sensors.dead_paw(traces, traces.paw, from_pes)
         traces.paw = _where_alive("Paw", traces.paw, dead, traces.fs, cautions)

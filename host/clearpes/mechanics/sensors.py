@@ -20,6 +20,7 @@ _STILL_SMOOTHING_S = 0.2
 _NOISE_MARGIN = 4
 _LONGEST_HOLD_S, _LONGEST_OCCLUSION_S = 10, 40
 _LEAST_INFLATION_CMH2O = 3.0
+_ZERO_CMH2O, _DROP_S, _ZEROING_S = 0.6, 0.2, (0.4, 5.0)
 _LEAST_BREATHS = 3
 _LEAST_SWING_CMH2O = 0.3
 _LARGEST_VOLUME_L = 3.0
@@ -56,6 +57,18 @@ def dead_paw(traces: Traces, paw: Signal, from_pes: list[Span]) -> Mask:
     for during, around in _stills(paw, traces.fs, _STILL_CMH2O):
         dead[around] |= _breathes(from_pes, during) and not _follows_pes(traces, paw, during)
     return dead
+
+
+def zeroing(paw: Signal, fs: float) -> Mask:
+    """Where a ventilator opens its sensors to the air for a moment: Paw drops from PEEP to nothing at once."""
+    found, edge = np.zeros(len(paw), bool), round(_DROP_S * fs)
+    if not np.nanquantile(paw, 0.2) >= _LEAST_INFLATION_CMH2O:
+        return found
+    for start, stop in runs(np.abs(paw) < _ZERO_CMH2O):
+        dropped = np.nanmax(paw[max(0, start - edge) : start + 1]) >= _LEAST_INFLATION_CMH2O
+        if dropped and _ZEROING_S[0] <= (stop - start) / fs <= _ZEROING_S[1]:
+            found[max(0, start - edge) : stop + edge] = True
+    return found
 
 
 def _follows_pes(traces: Traces, paw: Signal, during: slice) -> bool:

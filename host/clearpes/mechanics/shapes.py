@@ -19,8 +19,9 @@ _LONGEST_FALL_S = 5.0
 _KNEE_SLOPE_SHARE = 0.1  # of the slope of the fall's middle half
 _KNEE_REACH = 2.0  # times the length of that middle half, before it
 _LEAST_KNEE_REACH_S = 0.3
+_LONGEST_CREEP = 3  # times the length of the fall's second half. A slower start is drift
 _REST_S, _ROUNDED_S = 0.4, 0.15
-_FOOT_SHARE, _FOOT_SPREADS = 0.03, 2.0
+_FOOT_SHARES, _FOOT_SPREADS = (0.03, 0.12), 2.0
 
 
 @dataclass
@@ -39,6 +40,7 @@ class Span:
     """The start of expiration, after any pause."""
     rest: int | None = None
     """The onset of an earlier breath whose effort this one continues."""
+    stacked: bool = False
     notes: tuple[str, ...] = ()
     left_out: str = ""
 
@@ -151,6 +153,10 @@ def foot(values: Signal, fs: float, earliest: int, nadir: int) -> int:
     """
     start = knee(values, fs, earliest, nadir)
     heights = values[start : nadir + 1] - values[nadir]
+    half, most = last(heights >= heights[0] / 2, 0), first(heights <= heights[0] / 10, 0)
+    earliest = max(earliest, start + half - _LONGEST_CREEP * max(most - half, 0) - round(_REST_S * fs))
+    start = knee(values, fs, earliest, nadir) if earliest > start else start
+    heights = values[start : nadir + 1] - values[nadir]
     rest, at = heights[0], 0
     for _ in range(2):
         upper, lower = last(heights >= 0.8 * rest, 0), last(heights >= 0.5 * rest, 0)
@@ -158,7 +164,8 @@ def foot(values: Signal, fs: float, earliest: int, nadir: int) -> int:
         before = values[max(earliest, at - round(_REST_S * fs)) : max(earliest, at) + 1] - values[nadir]
         rest = min(float(np.median(before)), heights.max())
     since, until = max(earliest, at - round(_ROUNDED_S * fs)), start + upper
-    level = rest - max(_FOOT_SHARE * rest, _FOOT_SPREADS * float(np.median(np.abs(before - rest))))
+    spread = _FOOT_SPREADS * float(np.median(np.abs(before - rest)))
+    level = rest - min(max(spread, _FOOT_SHARES[0] * rest), _FOOT_SHARES[1] * rest)
     return since + last(values[since : until + 1] - values[nadir] >= level, max(at - since, 0))
 
 

@@ -8,6 +8,7 @@ from clearpes.mechanics.traces import Flow, Traces
 from clearpes.mechanics.ventilator import Inflow
 
 DOUBLE_TRIGGER, LATE_EFFORT, LONG_EFFORT = "double trigger", "late effort", "effort outlasts inspiration"
+STACKED = "stacked by a reverse trigger"
 NO_EFFORT_SEEN = "no effort shows in Pes"
 
 _HEARTBEAT_VOLUME_L = 0.04  # the heart alone can move this much air
@@ -32,7 +33,8 @@ def spans_from_pairs(traces: Traces, flow: Flow, pairs: list[Pair], inflows: lis
         if inflow.volume_l < _HEARTBEAT_VOLUME_L and swing.max() - swing.min() < LEAST_SWING_CMH2O:
             continue
         if before and is_stacked(flow, before, inflow):
-            span.notes += (DOUBLE_TRIGGER,)
+            span.stacked = True
+            span.notes += (STACKED if owner and owner.during else DOUBLE_TRIGGER,)
         if id(inflow) in late:
             span.notes += (LATE_EFFORT,)
         since = span.onset if span.rest is None else span.rest

@@ -15,6 +15,7 @@ from clearpes.stretches import runs
 
 _LEAST_SPASM_CMH2O = 5.0
 _SWING_SHARE = 0.3
+_COUGH = 3  # times the least spasm. Under it, a rise that the airway shows is an expiratory effort
 _FOOT_SHARE = 0.3
 _LONGEST_FOOT_S = 10.0
 _SLOWEST_BREATH_S, _LEAST_WINDOW_S = 13, 3
@@ -55,7 +56,14 @@ def flag_spasms(
     traces.flags &= ~np.uint8(Flag.SPASM)
     foot = traces.samples(_LONGEST_FOOT_S)
     for start, stop in runs(over > _FOOT_SHARE):
-        if len(high := np.flatnonzero(over[start:stop] > 1)):
+        top = start + int(over[start:stop].argmax())
+        pushed = (
+            lung
+            and over[top] < _COUGH
+            and traces.has_airway(start, stop)
+            and lung.shows(start, top, pes[start] - pes[top], ecw_cmh2o_l)
+        )
+        if len(high := np.flatnonzero(over[start:stop] > 1)) and not pushed:
             traces.flags[max(start, start + high[0] - foot) : min(stop, start + high[-1] + foot)] |= (
                 Flag.SPASM.value
             )

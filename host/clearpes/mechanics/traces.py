@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from clearpes.flags import Flag
 from clearpes.mechanics.conditioning import RATE_HZ
-from clearpes.mechanics.shapes import smooth, usual_range, usual_size
+from clearpes.mechanics.shapes import smooth, usual_noise, usual_range, usual_size
 from clearpes.result import Signal
 from clearpes.stretches import Mask, bridge
 
-PES_SMOOTHING_S = 0.06
+PES_SMOOTHING_S = 0.05
 OUTLINE_SMOOTHING_S = 0.2
 HEART_LEFT_IN = Flag.NO_HEART.value | Flag.WARMING_UP.value
 
@@ -69,6 +69,11 @@ class Traces:
     def airway(self) -> Signal | None:
         """Paw as `pes` is, bridged and smoothed. Ask only once `paw` is final."""
         return None if self.paw is None else smooth(bridge(self.paw), self.fs, PES_SMOOTHING_S)
+
+    @cached_property
+    def airway_noise(self) -> Signal:
+        """For each second, the RMS of the noise left in `airway`."""
+        return np.zeros(len(self.ripple)) if self.paw is None else usual_noise(bridge(self.paw), self.fs)
 
     def has_airway(self, begin: int, end: int) -> bool:
         """Whether both Paw and flow are known throughout."""

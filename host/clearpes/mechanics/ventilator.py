@@ -27,6 +27,7 @@ _SHORTEST_INFLATION_S = 0.2
 _SLOPE_S = 0.06
 _FOOT_SLOPE_SHARE = 0.3
 _STEP_SHARE = 0.8  # of Paw's height and of flow's, together
+_NOISE_MARGIN = 3
 _TRIGGER_S = 0.3
 
 
@@ -192,7 +193,8 @@ def _start(traces: Traces, paw: Signal, flow: Flow, inflow: Inflow, support: flo
 
 def _measure_dip(traces: Traces, paw: Signal, inflow: Inflow) -> None:
     before = paw[max(0, inflow.start - traces.samples(_TRIGGER_S)) : inflow.start + traces.samples(_SLOPE_S)]
-    inflow.dip_cmh2o = float(min(inflow.peep_cmh2o, before.max()) - before.min())
+    dip = float(min(inflow.peep_cmh2o, before.max()) - before.min())
+    inflow.dip_cmh2o = dip if dip > _NOISE_MARGIN * traces.airway_noise[traces.second(inflow.start)] else 0
 
 
 def _without_little_air(traces: Traces, inflows: list[Inflow]) -> list[Inflow]:
