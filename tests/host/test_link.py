@@ -2,6 +2,7 @@ import json
 import os
 import struct
 from dataclasses import asdict
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from clearpes import DeviceError, InputError
 from clearpes.link import Board, replies
 from clearpes.link import board as client
-from clearpes.link.line import Line, encode
+from clearpes.link.line import Frame, Line, encode
 from clearpes.link.timeline import Timeline
 from clearpes_firmware.protocol import messages
 from clearpes_sim.board import virtual_board
@@ -45,6 +46,26 @@ def lose(monkeypatch, method, kind, which):
 
 def inputs(blocks):
     return np.vstack([block.rows[:, :3] for block in blocks])
+
+
+def test_repeats_do_not_pile_up_at_a_board_that_is_slower_than_they_are(board, monkeypatch):
+    """Like the emulated chip on a busy computer, it takes one command in each 0.4 s of a simulated clock."""
+    clock, queue = SimpleNamespace(now_s=0.0, turn_s=0.0), []
+
+    def receive(line):
+        clock.now_s += 0.01
+        if clock.now_s < clock.turn_s + 0.4 or not queue:
+            return []
+        clock.turn_s, command = clock.now_s, queue.pop(0)
+        return [Frame(messages.REPLY, command.sequence, bytes([command.kind, messages.OK]))]
+
+    with monkeypatch.context() as patch:
+        patch.setattr(client, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
+        patch.setattr(Line, "send", lambda line, frame: queue.append(frame))
+        patch.setattr(Line, "receive", receive)
+        for _ in range(100):
+            board.ask(messages.STATUS)
+            assert len(queue) <= 3
 
 
 def test_replayed_samples_come_back_exactly_over_the_whole_range(board):

@@ -18,6 +18,7 @@ from clearpes_firmware.protocol import messages
 
 _RETRY_S = 0.25
 _HURRY_S = 0.03  # once a damaged frame has come, which may have been the reply
+_BACKLOG_S = 1.0  # once an earlier command has been answered again: repeats are queueing at a slow board
 _GIVE_UP_S = 3.0
 _OUTAGE_PATIENCES = 3  # a replay outwaits a cable being put back, or a reset
 _REPL_KEYS = {1, 3, 4, 5}  # Ctrl-A, C, D and E
@@ -168,14 +169,16 @@ class Board:
         # STATUS always goes first, to a board that may be booting, where Ctrl-C would stop the firmware.
         while command == messages.STATUS and _REPL_KEYS & set(encode(Frame(command, self._sequence, b""))):
             self._sequence = (self._sequence + 1) & 0xFF
-        began_at = time.monotonic()
+        began_at, retry_s = time.monotonic(), _RETRY_S
         while time.monotonic() - began_at < self.patience_s:
             self._line.send(Frame(command, self._sequence, payload))
             sent_at, damaged = time.monotonic(), self.damaged_frames
-            while time.monotonic() - sent_at < (_RETRY_S if self.damaged_frames == damaged else _HURRY_S):
+            while time.monotonic() - sent_at < (retry_s if self.damaged_frames == damaged else _HURRY_S):
                 for _, sequence, reply in self._listen():
                     if sequence == self._sequence and reply[messages.REPLY_COMMAND] == command:
                         return self._accepted(reply)
+                    if reply[messages.REPLY_COMMAND] != messages.REPLAY:
+                        retry_s = max(_RETRY_S, min(_BACKLOG_S, self.patience_s / 3))
         if self._answered or not self._line.present:
             raise SilenceError(f"lost the board on {self.port}. Check its cable and power.")
         raise SilenceError(
