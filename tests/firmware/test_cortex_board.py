@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from clearpes_firmware.protocol import messages
+from clearpes_firmware.settings import SENSOR_NAMES
 from clearpes_tools.cortex.firmware import Firmware
 from clearpes_tools.cortex.machine import Machine
 from clearpes_tools.cortex.rig import Rig
@@ -64,7 +65,8 @@ def test_every_driver_at_the_widest_range_and_across_the_clocks_wrap(firmware, s
         sampler.read(block, 8)
         calibrate(block, 8, values)
         now_us[0] += 15000
-    assert set(firmware.kernels("sensors")) | {"calibration._correct"} <= firmware.emulated
+    unused = set() if SENSOR_NAMES[sensor].startswith("honeywell") else {"honeywell._code"}
+    assert set(firmware.kernels("sensors")) - unused | {"calibration._correct"} <= firmware.emulated
 
 
 def test_the_self_test_and_the_commissioning_commands(firmware):

@@ -2,14 +2,17 @@
 
 import ast
 import builtins
+import tempfile
 from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import clearpes_firmware
+from clearpes_sim.board.constants import fold_constants
+from clearpes_sim.micropython import copy_source
 from clearpes_tools.cortex import probes
 from clearpes_tools.cortex.machine import Machine
 from clearpes_tools.cortex.mpy import CortexError, Kernel, cross_compile, kernel_names
@@ -37,7 +40,18 @@ class Firmware:
         self.kernel_cycles: Counter[str] = Counter()
         self._check_integers = check_integers
         self._modules: dict[str, ModuleType] = {}
-        self._machine_code = cache(cross_compile)
+        self._machine_code = cache(self._compile)
+
+    @cached_property
+    def _folded(self) -> "tempfile.TemporaryDirectory[str]":
+        """The source as `clearpes firmware` compiles it, with its constants written in."""
+        copy = tempfile.TemporaryDirectory(prefix="clearpes-cortex-")
+        copy_source(self.folder, Path(copy.name))
+        fold_constants(Path(copy.name))
+        return copy
+
+    def _compile(self, source: Path) -> dict[str, Kernel]:
+        return cross_compile(Path(self._folded.name, source.relative_to(self.folder.parent)))
 
     def kernels(self, subpackage: str) -> dict[str, Kernel]:
         sources = sorted((self.folder / subpackage).rglob("*.py"))

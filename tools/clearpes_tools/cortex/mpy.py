@@ -36,19 +36,25 @@ class Kernel:
     """Its module's table. None is the runtime's table, and what isn't an integer is 0."""
 
 
-def is_kernel(node: ast.AST) -> bool:
-    return isinstance(node, ast.FunctionDef) and any(
-        ast.unparse(decorator) == "micropython.viper" for decorator in node.decorator_list
-    )
+def is_viper(node: ast.FunctionDef) -> bool:
+    return any(ast.unparse(decorator) == "micropython.viper" for decorator in node.decorator_list)
+
+
+def is_kernel(node: ast.FunctionDef) -> bool:
+    """Viper that takes only numbers and buffers. What handles objects needs MicroPython around it."""
+    kinds = [each.annotation and ast.unparse(each.annotation) for each in node.args.args]
+    return is_viper(node) and all(kind not in (None, "object") for kind in kinds)
 
 
 def kernel_names(source: Path) -> list[str]:
+    return [node.name for node in _viper_functions(source) if is_kernel(node)]
+
+
+def _viper_functions(source: Path) -> list[ast.FunctionDef]:
     """In the order of the source, which is their order in the .mpy."""
     nodes = ast.walk(ast.parse(source.read_bytes()))
-    found = [
-        (node.lineno, node.name) for node in nodes if isinstance(node, ast.FunctionDef) and is_kernel(node)
-    ]
-    return [name for _, name in sorted(found)]
+    found = [node for node in nodes if isinstance(node, ast.FunctionDef) and is_viper(node)]
+    return sorted(found, key=lambda node: node.lineno)
 
 
 def cross_compile(source: Path) -> dict[str, Kernel]:
@@ -66,8 +72,9 @@ def cross_compile(source: Path) -> dict[str, Kernel]:
         reader.skip_name()
     constants = tuple(reader.constant() for _ in range(objects))
     return {
-        name: Kernel(f"{source.stem}.{name}", code, constants)
-        for name, code in zip(kernel_names(source), reader.viper_code(), strict=True)
+        node.name: Kernel(f"{source.stem}.{node.name}", code, constants)
+        for node, code in zip(_viper_functions(source), reader.viper_code(), strict=True)
+        if is_kernel(node)
     }
 
 

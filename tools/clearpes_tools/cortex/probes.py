@@ -9,7 +9,7 @@ The result calls two functions, which whoever runs it supplies:
 import ast
 from typing import Any
 
-from clearpes_tools.cortex.mpy import is_kernel
+from clearpes_tools.cortex.mpy import is_kernel, is_viper
 
 CHECK, KERNEL = "_probe_check", "_probe_kernel"
 SMALL_INTS = range(-(2**30), 2**30)
@@ -22,9 +22,19 @@ def add_probes(tree: ast.Module, check: bool) -> ast.Module:
             waiting += ast.iter_child_nodes(node)
         elif is_kernel(node):
             node.decorator_list = [ast.Name(KERNEL, ast.Load())]
+        elif check and is_viper(node):
+            _check_what_leaves(node)
         elif check:
             node.body = _Checker(node).visit(ast.Module(node.body, [])).body
     return ast.fix_missing_locations(tree)
+
+
+def _check_what_leaves(function: ast.FunctionDef) -> None:
+    """Viper's own arithmetic has 32 bits. A number becomes an object only when it is stored or returned."""
+    for node in list(ast.walk(function)):
+        match node:
+            case ast.Assign([ast.Attribute(), *_], value) | ast.Return(ast.expr() as value):
+                node.value = _checked(value, node.lineno)
 
 
 def _checked(node: ast.expr, line: int) -> ast.expr:
