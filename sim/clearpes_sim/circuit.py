@@ -31,7 +31,7 @@ class Tubing:
     """At a Paw of 10 cmH2O, and in proportion to Paw. It is past the sensors, as around a cuff."""
 
     def __post_init__(self) -> None:
-        check_range("the tubing's resistance", self.resistance_cmh2o_s_per_l, 0, 20, "cmH2O.s/L")
+        check_range("the tubing's resistance", self.resistance_cmh2o_s_per_l, 0, 100, "cmH2O.s/L")
         check_range("the tubing's compliance", self.compliance_ml_per_cmh2o, 0, 20, "mL/cmH2O")
         check_range("the leak", self.leak_l_min, 0, 60, "L/min")
 

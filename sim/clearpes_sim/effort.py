@@ -18,6 +18,9 @@ FIRST_BREATH_S = 0.5
 
 _MOST_DEVIATIONS = 2.0  # keeps one effort from running into the next
 _LONGEST_EFFORT_SHARE = 0.7  # of the period, likewise
+_SHORTEST_EFFORT_S = 0.15
+# A shorter effort or breath than these is rounded for less time, in proportion.
+_FULLY_ROUNDED_EFFORT_S, _FULLY_ROUNDED_PERIOD_S = 0.4, 1.0
 _TENSING_S = 2.0  # the time constant of the expiratory muscles' rise
 _LETTING_GO_S = 0.3
 
@@ -36,11 +39,14 @@ class Drive:
     """What the expiratory muscles reach by the next effort. They push harder if it is late."""
     rests_in_holds: bool = True
     """If not, the efforts go on through an end-inspiratory hold."""
+    smoothing_s: float = SMOOTHING_S
+    """The time over which the profile's corners are rounded. An infant's muscles are quicker."""
 
     def __post_init__(self) -> None:
         check_range("the muscle pressure", self.pmus_cmh2o or 0, 0, 1200, "cmH2O")
         if self.duration_s is not None:
-            check_range("an effort's length", self.duration_s, 0.4, 4, "s")
+            check_range("an effort's length", self.duration_s, _SHORTEST_EFFORT_S, 4, "s")
+        check_range("an effort's smoothing", self.smoothing_s, 0, SMOOTHING_S, "s")
         check_range("the variability of the efforts' strength", self.strength_variability or 0, 0, 0.45)
         check_range("the expiratory effort", self.expiratory_cmh2o, 0, 30, "cmH2O")
         if self.expiratory_cmh2o and self.pmus_cmh2o == 0:
@@ -77,8 +83,9 @@ class Efforts:
 
     rests_in_holds = True
 
-    def __init__(self, samples: int, fs: float) -> None:
+    def __init__(self, samples: int, fs: float, smoothing_s: float = SMOOTHING_S) -> None:
         self.fs = fs
+        self._smoothing_s = smoothing_s
         self.pressure_cmh2o = np.zeros(samples)
         """Of the inspiratory muscles."""
         self.expiratory_cmh2o = np.zeros(samples)
@@ -109,7 +116,7 @@ class Efforts:
     def _add(self, start: int, period: float, peak_cmh2o: float) -> None:
         """An effort with the profile that suits a breath of `period` samples."""
         sharp = profile(np.arange(int((RISE + HOLD + RELEASE) * period) + 1) / period)
-        smooth = np.convolve(sharp, np.ones(max(1, round(SMOOTHING_S * self.fs))))
+        smooth = np.convolve(sharp, np.ones(max(1, round(self._smoothing_s * self.fs))))
         stretch = self.pressure_cmh2o[start : start + len(smooth)]
         stretch += (peak_cmh2o / smooth.max() * smooth)[: len(stretch)]
         self.spans.append((start, start + len(smooth)))
@@ -125,13 +132,13 @@ class Spontaneous(Efforts):
         variability: float,
         rng: np.random.Generator,
     ) -> None:
-        super().__init__(samples, fs)
-        self.rests_in_holds = drive.rests_in_holds
         period_s = shape_s = 60 / breaths_per_min
+        super().__init__(samples, fs, _smoothing_s(drive, period_s))
+        self.rests_in_holds = drive.rests_in_holds
         if drive.duration_s is not None:
             what = f"at {breaths_per_min:g} breaths a minute, an effort's length"
-            check_range(what, drive.duration_s, 0.4, _LONGEST_EFFORT_SHARE * period_s, "s")
-            shape_s = _period_for(drive.duration_s)
+            check_range(what, drive.duration_s, _SHORTEST_EFFORT_S, _LONGEST_EFFORT_SHARE * period_s, "s")
+            shape_s = _period_for(drive.duration_s, self._smoothing_s)
         strength = variability if drive.strength_variability is None else drive.strength_variability
         start_s = FIRST_BREATH_S
         while drive.pmus_cmh2o and (start := round(start_s * fs)) < samples:
@@ -139,7 +146,7 @@ class Spontaneous(Efforts):
             period = slower * 60 / breaths_per_min * fs
             self._add(start, period * (shape_s / period_s), stronger * drive.pmus_cmh2o)
             start_s += period / fs
-        relaxed_s = period_s - (RISE + HOLD + RELEASE) * shape_s - SMOOTHING_S
+        relaxed_s = period_s - (RISE + HOLD + RELEASE) * shape_s - self._smoothing_s
         self._strongest_cmh2o = drive.expiratory_cmh2o / -math.expm1(-relaxed_s / _TENSING_S)
         for index in range(len(self.spans)):
             self._breathe_out(index)
@@ -205,9 +212,15 @@ def make_efforts(
     return Spontaneous(samples, fs, drive, breaths_per_min, variability, rng)
 
 
-def _period_for(duration_s: float) -> float:
+def _smoothing_s(drive: Drive, period_s: float) -> float:
+    if drive.duration_s is None:
+        return min(drive.smoothing_s, SMOOTHING_S * period_s / _FULLY_ROUNDED_PERIOD_S)
+    return min(drive.smoothing_s, SMOOTHING_S * (drive.duration_s / _FULLY_ROUNDED_EFFORT_S))
+
+
+def _period_for(duration_s: float, smoothing_s: float = SMOOTHING_S) -> float:
     """The breath's period at which the profile lasts this long."""
-    return (duration_s - SMOOTHING_S) / (RISE + HOLD + RELEASE)
+    return (duration_s - smoothing_s) / (RISE + HOLD + RELEASE)
 
 
 def _vary(rng: np.random.Generator, timing: float, strength: float) -> tuple[float, float]:

@@ -35,7 +35,7 @@ class Heart:
     """The chance that a normal beat is followed by an early one of another shape."""
 
     def __post_init__(self) -> None:
-        check_range("the heart rate", self.bpm, 40, 200, "a minute")
+        check_range("the heart rate", self.bpm, 40, 250, "a minute")
         check_range("the number of harmonics", self.harmonics, 1, 20)
         check_range("the heart's variability", self.variability, 0, 0.2)
         check_range("the sinus arrhythmia", self.sinus_arrhythmia, 0, 0.2)

@@ -2,6 +2,8 @@
 
 from clearpes.errors import InputError
 
+FASTEST_BREATHS_PER_MIN = 120
+
 
 def check_range(what: str, value: float, low: float, high: float, unit: str = "") -> None:
     if not low <= value <= high:  # NaN fails too

@@ -24,9 +24,9 @@ class Lung:
     """While air leaves, if that differs. Airways that narrow in expiration trap air."""
 
     def __post_init__(self) -> None:
-        check_range("the resistance", self.resistance_cmh2o_s_per_l, 1, 200, "cmH2O.s/L")
-        check_range("the lung's elastance", self.lung_elastance_cmh2o_per_l, 1, 1000, "cmH2O/L")
-        check_range("the chest wall's elastance", self.chest_wall_elastance_cmh2o_per_l, 0, 1000, "cmH2O/L")
+        check_range("the resistance", self.resistance_cmh2o_s_per_l, 1, 400, "cmH2O.s/L")
+        check_range("the lung's elastance", self.lung_elastance_cmh2o_per_l, 1, 5000, "cmH2O/L")
+        check_range("the chest wall's elastance", self.chest_wall_elastance_cmh2o_per_l, 0, 5000, "cmH2O/L")
         check_range("the relaxed Pes", self.relaxed_pes_cmh2o, -30, 60, "cmH2O")
         check_range("the expiratory resistance", self.resistance(leaving=True), 1, 500, "cmH2O.s/L")
 

@@ -13,7 +13,7 @@ from clearpes_sim.circuit import Tubing
 from clearpes_sim.effort import PASSIVE, Drive, Entrainment, is_spontaneous
 from clearpes_sim.events import Event, add_spasm
 from clearpes_sim.heart import Heart, make_ripple, make_rng
-from clearpes_sim.limits import check_range
+from clearpes_sim.limits import FASTEST_BREATHS_PER_MIN, check_range
 from clearpes_sim.lung import Lung
 from clearpes_sim.outcomes import TrueEffort, TrueHold, TrueInflation, pair, true_holds
 from clearpes_sim.sensors import Sensors, diaphragm_activity, gastric_pressure
@@ -93,7 +93,7 @@ def simulate(
     `intrinsic_peep_cmh2o` sets the expiratory resistance, so that steady breaths trap that much.
     """
     check_length(duration_s, fs)
-    check_range("the breathing rate", breaths_per_min, 5, 60, "a minute")
+    check_range("the breathing rate", breaths_per_min, 5, FASTEST_BREATHS_PER_MIN, "a minute")
     check_range("the breaths' variability", breath_variability, 0, 0.15)
     check_range("F, the heart's peak over the breath's,", f, 0, 10)
     check_range("the noise", noise_cmh2o, 0, 20, "cmH2O")

@@ -189,6 +189,34 @@ SCENARIOS = {
         f=0.3,
         routine=(Event("hold", 25, 3), Event("press", 45, 7)),
     ),
+    "infant": Scenario(
+        summary="An infant of 4 kg on pressure support, with ineffective efforts and both holds",
+        mode=PressureSupport(14, trigger_l_min=0.8, trigger_delay_s=0.04, rise_s=0.1, cycle_share=0.15),
+        drive=Drive(5.5, duration_s=0.45, strength_variability=0.3, smoothing_s=0.1),
+        breaths_per_min=50,
+        lung=Lung(90, 330, 50, relaxed_pes_cmh2o=3, expiratory_resistance_cmh2o_s_per_l=180),
+        tubing=Tubing(resistance_cmh2o_s_per_l=12, compliance_ml_per_cmh2o=0.1),
+        sensors=Sensors(flow_noise_l_s=0.0005, paw_noise_cmh2o=0.05, gastric=True, edi=True),
+        heart=Heart(140),
+        f=0.15,
+        noise_cmh2o=0.05,
+        routine=(Event("hold", 25, 1.5), Event("occlusion", 45, 3.5)),
+    ),
+    "preterm": Scenario(
+        summary="A preterm infant of 1 kg, who triggers breaths of 5 mL with efforts of 0.2 s",
+        mode=PressureAssistControl(
+            10, 0.06, breaths_per_min=40, inspiratory_s=0.25, trigger_l_min=0.2, trigger_delay_s=0.03
+        ),
+        drive=Drive(5, duration_s=0.22, strength_variability=0.15, smoothing_s=0.05),
+        breaths_per_min=75,
+        lung=Lung(150, 1700, 150, relaxed_pes_cmh2o=2),
+        tubing=Tubing(resistance_cmh2o_s_per_l=20, compliance_ml_per_cmh2o=0.03),
+        sensors=Sensors(flow_noise_l_s=0.0003, paw_noise_cmh2o=0.05, gastric=True, edi=True),
+        heart=Heart(165),
+        f=0.15,
+        noise_cmh2o=0.05,
+        routine=(Event("occlusion", 45, 2.5),),
+    ),
 }
 
 

@@ -9,7 +9,7 @@ from clearpes.errors import InputError
 from clearpes.result import Signal
 from clearpes_sim.circuit import Circuit
 from clearpes_sim.effort import FIRST_BREATH_S
-from clearpes_sim.limits import check_range
+from clearpes_sim.limits import FASTEST_BREATHS_PER_MIN, check_range
 from clearpes_sim.lung import LEAST_FLOW_L_S
 
 MODES = ("pressure-support", "t-piece", "passive")
@@ -92,8 +92,8 @@ class VolumeControl:
     peep_cmh2o: float = 5.0
 
     def __post_init__(self) -> None:
-        check_range("the breathing rate", self.breaths_per_min, 5, 60, "a minute")
-        check_range("the tidal volume", self.tidal_volume_l, 0.02, 2, "L")
+        check_range("the breathing rate", self.breaths_per_min, 5, FASTEST_BREATHS_PER_MIN, "a minute")
+        check_range("the tidal volume", self.tidal_volume_l, 0.002, 2, "L")
         check_range("PEEP", self.peep_cmh2o, 0, 30, "cmH2O")
 
     def next_breath(self, circuit: Circuit, sample: int) -> int:
@@ -126,10 +126,10 @@ class _AssistControl:
     trigger_delay_s: float = 0.06
 
     def __post_init__(self) -> None:
-        check_range("the set rate", self.breaths_per_min, 3, 60, "a minute")
+        check_range("the set rate", self.breaths_per_min, 3, FASTEST_BREATHS_PER_MIN, "a minute")
         what = f"at a set rate of {self.breaths_per_min:g} a minute, the inspiratory time"
         longest_s = (1 - _SHORTEST_EXPIRATION_SHARE) * 60 / self.breaths_per_min
-        check_range(what, self.inspiratory_s, 0.2, longest_s, "s")
+        check_range(what, self.inspiratory_s, 0.1, longest_s, "s")
         _check_triggered(self)
 
     def next_breath(self, circuit: Circuit, sample: int) -> int:
@@ -172,7 +172,7 @@ class VolumeAssistControl(_AssistControl):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_range("the tidal volume", self.tidal_volume_l, 0.02, 2, "L")
+        check_range("the tidal volume", self.tidal_volume_l, 0.002, 2, "L")
         check_range("the pause's share", self.pause_share, 0, 0.6)
 
     def inspire(self, circuit: Circuit) -> None:
@@ -193,7 +193,7 @@ def choose_ventilator(mode: str | Ventilator, breaths_per_min: float, spontaneou
         raise InputError(f"there is no mode {mode!r}; choose from {', '.join(ALL_MODES)}")
     if mode in MODES:
         return (PressureSupport(), TPiece(), VolumeControl(breaths_per_min))[MODES.index(mode)]
-    check_range("the breathing rate", breaths_per_min, 5, 60, "a minute")
+    check_range("the breathing rate", breaths_per_min, 5, FASTEST_BREATHS_PER_MIN, "a minute")
     kind = PressureAssistControl if mode == "pressure-control" else VolumeAssistControl
     return kind(
         breaths_per_min=breaths_per_min * (_BACKUP_SHARE if spontaneous else 1),
@@ -210,7 +210,7 @@ def assists(ventilator: Ventilator) -> bool:
 
 def _check_triggered(ventilator: PressureSupport | _AssistControl) -> None:
     check_range("PEEP", ventilator.peep_cmh2o, 0, 30, "cmH2O")
-    check_range("the trigger", ventilator.trigger_l_min, 0.1, 30, "L/min")
+    check_range("the trigger", ventilator.trigger_l_min, 0.05, 30, "L/min")
     check_range("the trigger's delay", ventilator.trigger_delay_s, 0, 0.5, "s")
 
 

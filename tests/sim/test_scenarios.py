@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from clearpes_sim.lung import Lung
 from clearpes_sim.patient import simulate
 from clearpes_sim.scenarios import SCENARIOS, find_scenario
 from clearpes_sim.sensors import Sensors
-from clearpes_sim.ventilator import PressureAssistControl, PressureSupport, VolumeAssistControl
+from clearpes_sim.ventilator import ALL_MODES, PressureAssistControl, PressureSupport, VolumeAssistControl
 
 FS = 200
 
@@ -93,6 +94,32 @@ def test_reverse_triggers_keep_step_with_passive_inflations(name, stacked, every
     delays_s = patient.breaths_s - passive_s[every - 1 :: every]
     np.testing.assert_allclose(delays_s, SCENARIOS[name].drive.delay_s, rtol=0.11)
     assert {effort.inflations for effort in patient.efforts} == {stacked}
+
+
+@pytest.mark.parametrize(
+    ("name", "volume_ml", "effort_s", "expected"),
+    [
+        ("infant", 24, 0.45, {"triggered", "ineffective", "occluded"}),
+        ("preterm", 5, 0.22, {"triggered", "occluded"}),
+    ],
+)
+def test_an_infant_takes_small_quick_breaths(name, volume_ml, effort_s, expected):
+    patient = run(name)
+    assert set(outcomes(patient)) == expected
+    assert 1000 * np.median([each.volume_l for each in patient.inflations]) == pytest.approx(
+        volume_ml, rel=0.1
+    )
+    assert np.median([each.end_s - each.start_s for each in patient.efforts]) == pytest.approx(
+        effort_s, abs=0.01
+    )
+
+
+@pytest.mark.parametrize("mode", ALL_MODES)
+@pytest.mark.parametrize("rate", [100, 120])
+def test_fast_efforts_never_run_into_each_other(mode, rate):
+    patient = simulate(30, mode=mode, breaths_per_min=rate, breath_variability=0.15)
+    assert len(patient.breaths_s) == pytest.approx(rate / 2, rel=0.1)
+    assert all(first.end_s <= second.start_s for first, second in pairwise(patient.efforts))
 
 
 def test_cycling_is_early_or_late():
@@ -198,7 +225,7 @@ def test_a_routine_repeats_while_there_is_time(duration_s, holds):
     [
         (lambda: find_scenario("calm"), "choose from holds"),
         (lambda: simulate(drive=Drive(5), swing_cmh2o=5), "leave out one"),
-        (lambda: simulate(drive=Drive(5, duration_s=3), breaths_per_min=30), "from 0.4 to 1.4 s"),
+        (lambda: simulate(drive=Drive(5, duration_s=3), breaths_per_min=30), "from 0.15 to 1.4 s"),
         (lambda: simulate(mode="t-piece", drive=Drive(1), intrinsic_peep_cmh2o=15), "can't trap"),
         (lambda: VolumeAssistControl(breaths_per_min=60, inspiratory_s=2), "inspiratory time"),
         (lambda: Drive(0, expiratory_cmh2o=3), "passive patient"),

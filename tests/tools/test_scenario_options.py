@@ -63,12 +63,12 @@ def test_simulate_writes_the_patient_described_and_the_truth(cli, line):
         assert rows == [asdict(row) for row in getattr(patient, name)]
 
 
-def test_replay_sends_the_scenario(cli):
-    assert cli(*"replay --scenario stacking --duration 5 -o r.csv".split()).status == 0
-    sent = SCENARIOS["stacking"].simulate(5, fs=RATE_HZ)
-    np.testing.assert_allclose(
-        np.genfromtxt("r.csv", delimiter=",", names=True)["paw_cmh2o"], sent.paw, atol=0.01
-    )
+@pytest.mark.parametrize("name", ["stacking", "preterm"])
+def test_replay_sends_the_scenario(cli, name):
+    assert cli(*f"replay --scenario {name} --duration 5 -o r.csv".split()).status == 0
+    sent = SCENARIOS[name].simulate(5, fs=RATE_HZ)
+    rows = np.genfromtxt("r.csv", delimiter=",", names=True)
+    np.testing.assert_allclose([rows["paw_cmh2o"], rows["pes_raw_cmh2o"]], [sent.paw, sent.pes], atol=0.01)
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,8 @@ def from_simulator(
 ) -> Stimulus:
     """A named scenario, or a patient on pressure support. `heart_size` is the heart's peak over the swing."""
     chosen = Scenario() if scenario is None else find_scenario(scenario)
-    chosen = replace(chosen, heart=_heart(heart_bpm), f=chosen.f if heart_size is None else heart_size)
+    heart = chosen.heart if heart_bpm is None else replace(chosen.heart, bpm=heart_bpm)
+    chosen = replace(chosen, heart=heart, f=chosen.f if heart_size is None else heart_size)
     patient = chosen.simulate(_USUAL_DURATION_S if duration_s is None else duration_s, fs=RATE_HZ, seed=seed)
     name = "a simulated patient" + (f" ({scenario})" if scenario else "")
     return Stimulus(name, patient.pes, patient.paw, patient.flow, patient.true_pes)
