@@ -7,6 +7,7 @@ from types import ModuleType
 
 def fingerprint(package: ModuleType) -> str:
     """A hash of the package's source, whatever its line endings."""
-    files = sorted(Path(package.__path__[0]).glob("*.py"))
-    sources = [(file.name, file.read_text(encoding="utf-8")) for file in files]
+    folder = Path(package.__path__[0])
+    names = sorted(file.relative_to(folder).as_posix() for file in folder.rglob("*.py"))
+    sources = [(name, (folder / name).read_text(encoding="utf-8")) for name in names]
     return hashlib.sha256(ascii(sources).encode()).hexdigest()

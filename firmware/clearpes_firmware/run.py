@@ -2,8 +2,8 @@
 
 from clearpes_firmware.commands import Status
 from clearpes_firmware.core import Core
-from clearpes_firmware.dsp.buffers import zeros
 from clearpes_firmware.dsp.signals import RESULT_FIELDS
+from clearpes_firmware.dsp.support.buffers import zeros
 from clearpes_firmware.link import Link
 from clearpes_firmware.protocol import messages
 from clearpes_firmware.protocol.fields import ROW_FIELDS, Samples, put_i32, put_results, put_u16

@@ -167,7 +167,7 @@ def test_the_checked_core_does_check(checked_dsp):
 def test_a_stale_or_absent_build_gives_way_to_python_with_a_warning(cython_core, tmp_path, fault):
     copy = shutil.copytree(Path(clearpes_firmware.__file__).parent, tmp_path / "clearpes_firmware")
     if fault == "stale":
-        with (copy / "dsp" / "signals.py").open("a") as source:
+        with (copy / "dsp" / "support" / "buffers.py").open("a") as source:
             source.write("EDITED = 1\n")
     elif fault == "absent":
         (copy / Path(importlib.import_module("clearpes_firmware._compiled").__file__).name).unlink()

@@ -31,5 +31,5 @@ def test_the_last_hour_of_a_day_is_as_good_as_the_first(checked_dsp):
     # The last four hours have the hearts of the first four.
     np.testing.assert_allclose(errors[20:], errors[:4], rtol=0.05)
 
-    vectors = np.reshape(core.adaptive.leftover.basis.vectors, (16, 16)) / 2**14
+    vectors = np.reshape(core.adaptive.residual.basis.vectors, (16, 16)) / 2**14
     np.testing.assert_allclose(vectors @ vectors.T, np.eye(16), atol=0.01)

@@ -10,10 +10,10 @@ from clearpes.counts import to_counts
 from clearpes.methods.filters import design
 from clearpes_firmware.core import Core
 from clearpes_firmware.dsp import signals
-from clearpes_firmware.dsp.butterworth import Butterworth
-from clearpes_firmware.dsp.components import COMPONENT_REACH, Components
-from clearpes_firmware.dsp.decimator import CMH2O, TICK_HZ
-from clearpes_firmware.dsp.forecast import HORIZON, Forecast
+from clearpes_firmware.dsp.frontend.decimator import CMH2O, TICK_HZ
+from clearpes_firmware.dsp.ssa_stages.butterworth import Butterworth
+from clearpes_firmware.dsp.ssa_stages.components import COMPONENT_REACH, Components
+from clearpes_firmware.dsp.ssa_stages.forecast import HORIZON, Forecast
 from clearpes_sim.patient import simulate
 from clearpes_tools.bench.agreement import prd_between
 

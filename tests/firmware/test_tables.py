@@ -9,8 +9,12 @@ import numpy as np
 from scipy.signal import firwin, windows
 
 from clearpes_firmware import calibration, dsp
-from clearpes_firmware.dsp import arithmetic, decimator, phase, rates, rhythm, signals, template, upsampler
-from clearpes_firmware.dsp.buffers import zeros
+from clearpes_firmware.dsp import signals
+from clearpes_firmware.dsp.frontend import decimator
+from clearpes_firmware.dsp.output import upsampler
+from clearpes_firmware.dsp.support import arithmetic
+from clearpes_firmware.dsp.support.buffers import zeros
+from clearpes_firmware.dsp.tracking import phase, rates, rhythm, template
 from clearpes_firmware.protocol.messages import COUNTER_MASK
 from clearpes_firmware.sensors import sampler
 
@@ -57,8 +61,8 @@ def test_the_misfit_costs_follow_their_formula():
 
 def test_a_private_constant_with_a_public_ones_name_is_a_true_copy():
     constants = []
-    for found in pkgutil.iter_modules(dsp.__path__):
-        module = importlib.import_module(f"{dsp.__name__}.{found.name}")
+    for found in pkgutil.walk_packages(dsp.__path__, f"{dsp.__name__}."):
+        module = importlib.import_module(found.name)
         for node in ast.parse(Path(module.__file__).read_bytes()).body:
             match node:
                 case ast.Assign([ast.Name(name)]) if isinstance(getattr(module, name), int):

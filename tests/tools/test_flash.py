@@ -166,7 +166,7 @@ def test_a_bare_board_and_then_a_running_one_are_flashed_and_boot(cli, monkeypat
     ("damage", "error"),
     [
         (lambda name, data: None if "/dsp/" in name or "/sensors/" in name else data, "ImportError"),
-        (lambda name, data: b"junk" if name.endswith("dsp/buffers.mpy") else data, "ValueError"),
+        (lambda name, data: b"junk" if name.endswith("dsp/support/buffers.mpy") else data, "ValueError"),
     ],
     ids=["no core", "corrupt module"],
 )

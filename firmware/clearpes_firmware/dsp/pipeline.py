@@ -1,15 +1,15 @@
-"""The core: samples go on a tape, and each tick a method decides what to cut from those that are due."""
+"""The core: samples enter a delay line, and each tick a method decides what to cut from those due."""
 
 import sys
 
 from clearpes_firmware.dsp.adaptive import ADAPTIVE_DELAY, Adaptive
-from clearpes_firmware.dsp.decimator import TICK_SAMPLES, Decimator
-from clearpes_firmware.dsp.guard import Guard
-from clearpes_firmware.dsp.live import LIVE_DELAY
+from clearpes_firmware.dsp.cancellation.live import LIVE_DELAY
+from clearpes_firmware.dsp.frontend.artifacts import ArtifactDetector
+from clearpes_firmware.dsp.frontend.decimator import TICK_SAMPLES, Decimator
+from clearpes_firmware.dsp.output.delay_line import DelayLine
 from clearpes_firmware.dsp.signals import ADAPTIVE, METHOD_COUNT, RESULT_FIELDS, SSA
-from clearpes_firmware.dsp.spares import spares_of
 from clearpes_firmware.dsp.ssa import SSA_DELAY, Ssa
-from clearpes_firmware.dsp.tape import Tape
+from clearpes_firmware.dsp.support.scratch import scratch_of
 
 if sys.implementation.name != "micropython":
     from clearpes_firmware.viper import ptr32
@@ -22,11 +22,11 @@ class Core:
         self.method: int = ADAPTIVE
         self.live_delay: int = LIVE_DELAY
         self.pes_delay: int = ADAPTIVE_DELAY
-        self.tape: Tape = Tape()
+        self.line: DelayLine = DelayLine()
         self.decimator: Decimator = Decimator()
-        self.guard: Guard = Guard()
+        self.artifacts: ArtifactDetector = ArtifactDetector()
         self.adaptive: Adaptive = Adaptive()
-        self.ssa: Ssa = Ssa(spares_of(self.adaptive))
+        self.ssa: Ssa = Ssa(scratch_of(self.adaptive))
         self.reset(ADAPTIVE)
 
     def reset(self, method: int) -> None:
@@ -34,9 +34,9 @@ class Core:
         if not 0 <= method < METHOD_COUNT:
             raise ValueError("no such method")
         self.method = method
-        self.tape.reset()
+        self.line.reset()
         self.decimator.reset()
-        self.guard.reset()
+        self.artifacts.reset()
         if method == SSA:
             self.pes_delay = SSA_DELAY
             self.ssa.reset()
@@ -48,22 +48,22 @@ class Core:
         """Write RESULT_FIELDS integers for each of the first `count` samples."""
         if count > len(samples) or count > len(results) // RESULT_FIELDS:
             raise ValueError("a buffer is too short for this many samples")
-        tape = self.tape
+        line = self.line
         done = 0
         while done < count:
-            room = TICK_SAMPLES - tape.head % TICK_SAMPLES
+            room = TICK_SAMPLES - line.head % TICK_SAMPLES
             run = room if room < count - done else count - done
-            tape.run(samples, done, run, results, self.live_delay, self.pes_delay)
+            line.run(samples, done, run, results, self.live_delay, self.pes_delay)
             done += run
             if run == room:
                 self._tick()
 
     def _tick(self) -> None:
         decimator = self.decimator
-        decimator.tick(self.tape.samples, self.tape.behind(TICK_SAMPLES))
+        decimator.tick(self.line.samples, self.line.behind(TICK_SAMPLES))
         if self.method == SSA:
-            self.guard.tick(decimator.levels[0], decimator.broken, self.ssa.heart_found)
-            self.ssa.tick(decimator.levels, decimator.broken, self.guard, self.tape)
+            self.artifacts.tick(decimator.levels[0], decimator.broken, self.ssa.heart_found)
+            self.ssa.tick(decimator.levels, decimator.broken, self.artifacts, self.line)
         else:
-            self.guard.tick(decimator.levels[0], decimator.broken, self.adaptive.heart_found)
-            self.adaptive.tick(decimator.levels, self.guard, self.tape)
+            self.artifacts.tick(decimator.levels[0], decimator.broken, self.adaptive.heart_found)
+            self.adaptive.tick(decimator.levels, self.artifacts, self.line)

@@ -7,18 +7,18 @@ Nothing is cut from `live`: run forward only, these filters bend a breath by mor
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import clamp
-from clearpes_firmware.dsp.buffers import fill, push, zeros
-from clearpes_firmware.dsp.butterworth import Butterworth
-from clearpes_firmware.dsp.components import COMPONENT_REACH, Components
-from clearpes_firmware.dsp.decimator import NEWEST_LEVEL_AGE, TICK_HZ, TICK_SAMPLES
-from clearpes_firmware.dsp.forecast import HORIZON, Forecast, copy
-from clearpes_firmware.dsp.guard import Guard
+from clearpes_firmware.dsp.frontend.artifacts import ArtifactDetector
+from clearpes_firmware.dsp.frontend.decimator import NEWEST_LEVEL_AGE, TICK_HZ, TICK_SAMPLES
+from clearpes_firmware.dsp.output.delay_line import DelayLine
+from clearpes_firmware.dsp.output.upsampler import UPSAMPLER_REACH, upsample
 from clearpes_firmware.dsp.signals import HIGHEST_NOTCH, LOWEST_NOTCH, NO_HEART, WARMING_UP
-from clearpes_firmware.dsp.spares import borrow
-from clearpes_firmware.dsp.spectrum import Spectrum
-from clearpes_firmware.dsp.tape import Tape
-from clearpes_firmware.dsp.upsampler import UPSAMPLER_REACH, upsample
+from clearpes_firmware.dsp.ssa_stages.butterworth import Butterworth
+from clearpes_firmware.dsp.ssa_stages.components import COMPONENT_REACH, Components
+from clearpes_firmware.dsp.ssa_stages.forecast import HORIZON, Forecast, copy
+from clearpes_firmware.dsp.ssa_stages.spectrum import Spectrum
+from clearpes_firmware.dsp.support.arithmetic import clamp
+from clearpes_firmware.dsp.support.buffers import fill, push, zeros
+from clearpes_firmware.dsp.support.scratch import borrow
 
 if sys.implementation.name == "micropython":
     from micropython import const
@@ -40,13 +40,13 @@ _MEAN_TICKS = 20 * TICK_HZ
 
 
 class Ssa:
-    def __init__(self, spares: "list[ptr32]") -> None:
-        self.spectrum: Spectrum = Spectrum(spares)
+    def __init__(self, scratch: "list[ptr32]") -> None:
+        self.spectrum: Spectrum = Spectrum(scratch)
         self.filters: Butterworth = Butterworth()
-        self.forecast: Forecast = Forecast(spares)
-        self.components: Components = Components(spares)
-        self.forward: ptr32 = borrow(spares, _FORWARD_KEPT)  # the levels, filtered forward
-        self.filtered: ptr32 = borrow(spares, _FILTERED_KEPT)  # forecast and levels, filtered both ways
+        self.forecast: Forecast = Forecast(scratch)
+        self.components: Components = Components(scratch)
+        self.forward: ptr32 = borrow(scratch, _FORWARD_KEPT)  # the levels, filtered forward
+        self.filtered: ptr32 = borrow(scratch, _FILTERED_KEPT)  # forecast and levels, filtered both ways
         self.results: ptr32 = zeros(_RESULTS_KEPT)
         self.fixed_notch: int = 0  # a heart rate, or 0
         self.mean: int = 0  # Q8 levels
@@ -68,19 +68,19 @@ class Ssa:
         self.fixed_notch = rate
         self.spectrum.search_near(rate)
 
-    def tick(self, levels: ptr32, broken: bool, guard: Guard, tape: Tape) -> None:
+    def tick(self, levels: ptr32, broken: bool, artifacts: ArtifactDetector, line: DelayLine) -> None:
         level = levels[0]
         self.unbroken_ticks = 0 if broken else min(self.unbroken_ticks + 1, _SETTLING_TICKS)
         if self.unbroken_ticks <= _EDGE_TICKS:
             self._start_from(level)
-        elif guard.calm_ticks:
+        elif artifacts.calm_ticks:
             self.ticks_heard = min(self.ticks_heard + 1, _MEAN_TICKS)
             self.mean += ((level << 8) - self.mean) // self.ticks_heard
             self.spectrum.tick(level - (self.mean >> 8))
         self.filters.tune(self.fixed_notch if self.fixed_notch else self.spectrum.rate())
-        self._filter(levels, guard.calm_ticks >= _SETTLING_TICKS)
-        self._cut(tape)
-        self._flag(guard, tape)
+        self._filter(levels, artifacts.calm_ticks >= _SETTLING_TICKS)
+        self._cut(line)
+        self._flag(artifacts, line)
 
     def _start_from(self, level: int) -> None:
         """The step at the end of a gap is not the patient's, so it must not ring in the filters."""
@@ -103,17 +103,17 @@ class Ssa:
         result = self.components.kept(filtered, _DUE, learning)
         push(self.results, _RESULTS_KEPT, clamp(result, -_LARGEST_RESULT, _LARGEST_RESULT))
 
-    def _cut(self, tape: Tape) -> None:
-        cuts, start = tape.cuts, tape.behind(SSA_DELAY)
+    def _cut(self, line: DelayLine) -> None:
+        cuts, start = line.cuts, line.behind(SSA_DELAY)
         upsample(self.results, UPSAMPLER_REACH, cuts)
         for i in range(TICK_SAMPLES):
-            cuts[i] = (tape.samples[start + i] << 4) - cuts[i] if self.ticks_heard else 0
+            cuts[i] = (line.samples[start + i] << 4) - cuts[i] if self.ticks_heard else 0
 
-    def _flag(self, guard: Guard, tape: Tape) -> None:
+    def _flag(self, artifacts: ArtifactDetector, line: DelayLine) -> None:
         ready = self.ticks_heard >= _WARM_UP_TICKS and self.unbroken_ticks == _SETTLING_TICKS
         self.heart_found = ready and self.spectrum.is_heart()
         if not self.heart_found:
-            guard.flags[0] |= NO_HEART if ready else WARMING_UP
-        tape.live_flags = guard.flags[0]
-        tape.flags = guard.flags[_OUTPUT_AGE]
-        tape.heart_rate = 0 if tape.flags & (NO_HEART | WARMING_UP) else self.spectrum.rate()
+            artifacts.flags[0] |= NO_HEART if ready else WARMING_UP
+        line.live_flags = artifacts.flags[0]
+        line.flags = artifacts.flags[_OUTPUT_AGE]
+        line.heart_rate = 0 if line.flags & (NO_HEART | WARMING_UP) else self.spectrum.rate()

@@ -7,7 +7,7 @@ What runs at every tick is viper, which does its arithmetic without the interpre
 
 import sys
 
-from clearpes_firmware.dsp.buffers import fill, zeros
+from clearpes_firmware.dsp.support.buffers import fill, zeros
 from clearpes_firmware.protocol.fields import Samples
 from clearpes_firmware.protocol.messages import INPUT_FIELDS
 from clearpes_firmware.sensors import NO_CODE

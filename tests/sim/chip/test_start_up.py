@@ -52,7 +52,7 @@ def test_it_starts_with_48_kib_of_the_heap_taken(boot, taking):
     ("files", "error"),
     [
         ({"boot.py": b"taken = bytearray(120 * 1024)"}, "MemoryError"),
-        ({"clearpes_firmware/dsp/buffers.mpy": b"junk"}, "ValueError: incompatible .mpy file"),
+        ({"clearpes_firmware/dsp/support/buffers.mpy": b"junk"}, "ValueError: incompatible .mpy file"),
         ({DRIVER: b"def deeper(): deeper()\ndeeper()"}, "RuntimeError: maximum recursion depth"),
     ],
     ids=["no heap", "corrupt core", "no stack"],

@@ -111,8 +111,9 @@ def heap_bytes(value: object, seen: set[int]) -> int:
 def _state_bytes(firmware: Firmware) -> int:
     """A core, and the tables of its modules."""
     core = firmware.module("core").Core()
-    sources = (firmware.folder / _SIGNAL_PACKAGE).glob("[!_]*.py")
-    modules = [firmware.module(f"{_SIGNAL_PACKAGE}.{source.stem}") for source in sources]
+    sources = (firmware.folder / _SIGNAL_PACKAGE).rglob("[!_]*.py")
+    names = (".".join(source.relative_to(firmware.folder).with_suffix("").parts) for source in sources)
+    modules = [firmware.module(name) for name in names]
     tables = [value for module in modules for value in vars(module).values() if isinstance(value, array)]
     seen: set[int] = set()
     return sum(heap_bytes(value, seen) for value in [core, *tables])

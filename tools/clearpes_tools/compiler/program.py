@@ -71,9 +71,15 @@ class Program:
 
     def __init__(self, package: ModuleType) -> None:
         self.modules = [
-            importlib.import_module(f"{package.__name__}.{found.name}")
-            for found in pkgutil.iter_modules(package.__path__)
+            importlib.import_module(found.name)
+            for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+            if not found.ispkg
         ]
+        names = [short_name(module) for module in self.modules]
+        for module in self.modules:
+            if names.count(short_name(module)) > 1:
+                problem = "another folder has a file of this name, and the extension has one namespace"
+                raise DialectError(module, ast.Pass(lineno=1), problem)
         self.functions: list[Function] = []
         self.stages: list[Stage] = []
         self._by_identity: dict[int, Definition] = {}

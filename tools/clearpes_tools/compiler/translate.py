@@ -1,7 +1,7 @@
 """A package in the dialect, as the source of one Cython module.
 
 Only kernels, public methods and what they call become C. Start-up code runs from the plain modules.
-The result has the package's shape: `compiled.pipeline.Core`, `compiled.buffers.push`.
+The result has the package's modules, with no folders: `compiled.pipeline.Core`, `compiled.buffers.push`.
 """
 
 from collections.abc import Iterator

@@ -6,9 +6,9 @@ floor is the breath moving, and the tick counts for that much less. This keeps t
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import ONE, follow_floors, log2
-from clearpes_firmware.dsp.bands import BAND_LAGS, BANDS
-from clearpes_firmware.dsp.buffers import fill, zeros
+from clearpes_firmware.dsp.frontend.bands import BAND_LAGS, BANDS
+from clearpes_firmware.dsp.support.arithmetic import ONE, follow_floors, log2
+from clearpes_firmware.dsp.support.buffers import fill, zeros
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -40,7 +40,7 @@ def _measure(
     lags: ptr32,
     expected: ptr32,
     errors: ptr32,
-    misses: ptr32,
+    residuals: ptr32,
     ratios: ptr32,
 ) -> int:
     """Sums of nine sizes are under 2^23.4, which leaves room for a Q5 ratio."""
@@ -56,7 +56,7 @@ def _measure(
             value -= tables[phases[age]]
             missed += value if value > 0 else 0 - value
             values = ptr32(uint(values) + 4 * _BANDS)
-        misses[band] = missed // _TICKS
+        residuals[band] = missed // _TICKS
         ratio = ((seen << 5) + (missed >> 1)) // missed
         ratio = ratio if ratio < _MOST_RATIO else _MOST_RATIO
         ratios[band] = ratio if ratio > _LEAST_RATIO else _LEAST_RATIO
@@ -66,11 +66,17 @@ def _measure(
 
 @micropython.viper
 def _weigh(
-    weights: ptr32, weighted: ptr32, errors: ptr32, misses: ptr32, floors: ptr32, stillness: int, resting: int
+    weights: ptr32,
+    weighted: ptr32,
+    errors: ptr32,
+    residuals: ptr32,
+    floors: ptr32,
+    stillness: int,
+    resting: int,
 ) -> int:
     """Weights are Q8, and at most ONE. A floor times _QUIET is under 2^29."""
     for band in range(_BANDS):
-        quietness = (floors[band] >> 8) * _QUIET // misses[band]
+        quietness = (floors[band] >> 8) * _QUIET // residuals[band]
         quietness = quietness if quietness < _ONE else _ONE
         weight = _ONE if resting else (quietness * quietness * stillness) >> 16
         weights[band] = weight
@@ -86,9 +92,9 @@ class Fit:
     def __init__(self) -> None:
         self.expected: ptr32 = zeros(BANDS)  # the template at the tick
         self.errors: ptr32 = zeros(BANDS)  # what it left there
-        self.misses: ptr32 = zeros(BANDS)  # the mean size of the errors around it
+        self.residuals: ptr32 = zeros(BANDS)  # the mean size of the errors around it
         self.ratios: ptr32 = zeros(BANDS)  # Q5: the band's size before subtraction over its size after
-        self.floors: ptr32 = zeros(BANDS)  # of the misses, Q8
+        self.floors: ptr32 = zeros(BANDS)  # of the residuals, Q8
         self.weights: ptr32 = zeros(BANDS)
         self.weighted_errors: ptr32 = zeros(BANDS)
 
@@ -98,16 +104,18 @@ class Fit:
         fill(self.ratios, BANDS, 32)
 
     def measure(self, bands: ptr32, tables: ptr32, phases: ptr32) -> None:
-        _measure(tables, phases, bands, BAND_LAGS, self.expected, self.errors, self.misses, self.ratios)
+        _measure(tables, phases, bands, BAND_LAGS, self.expected, self.errors, self.residuals, self.ratios)
 
     def weigh(self, age: int, stillness: int, resting: bool) -> None:
-        follow_floors(self.floors, self.misses, _BANDS, age)
-        _weigh(self.weights, self.weighted_errors, self.errors, self.misses, self.floors, stillness, resting)
+        follow_floors(self.floors, self.residuals, _BANDS, age)
+        _weigh(
+            self.weights, self.weighted_errors, self.errors, self.residuals, self.floors, stillness, resting
+        )
 
-    def is_odd(self, sizes: ptr32) -> bool:
+    def is_ectopic(self, sizes: ptr32) -> bool:
         """Whether this looks like a beat of another shape: unexplained, yet too small for a breath."""
         unexplained = self.ratios[0] < _EXPLAINED and self.ratios[1] < _EXPLAINED
-        return unexplained and self.misses[1] > self.floors[1] >> 7 and self.misses[2] < 2 * sizes[2]
+        return unexplained and self.residuals[1] > self.floors[1] >> 7 and self.residuals[2] < 2 * sizes[2]
 
     def score(self) -> int:
         """Q8: how many times subtraction halves the bands, on average. Zero for a template of nothing."""

@@ -7,9 +7,9 @@ is under 2^30. For learning they are scaled to within 2^10, which keeps the leak
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import clamp
-from clearpes_firmware.dsp.buffers import fill, zeros
-from clearpes_firmware.dsp.spares import borrow
+from clearpes_firmware.dsp.support.arithmetic import clamp
+from clearpes_firmware.dsp.support.buffers import fill, zeros
+from clearpes_firmware.dsp.support.scratch import borrow
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -93,11 +93,11 @@ def copy(target: ptr32, source: ptr32, target_at: int, source_at: int, count: in
 
 
 class Forecast:
-    def __init__(self, spares: "list[ptr32]") -> None:
-        self.errors: ptr32 = borrow(spares, _STRIDE * _ORDER)  # backward errors, for each tick of a stride
+    def __init__(self, scratch: "list[ptr32]") -> None:
+        self.errors: ptr32 = borrow(scratch, _STRIDE * _ORDER)  # backward errors, for each tick of a stride
         self.imagined: ptr32 = zeros(_ORDER + 1)
         self.reflections: ptr32 = zeros(_ORDER)
-        self.sums: ptr32 = borrow(spares, _SUMS * _ORDER)
+        self.sums: ptr32 = borrow(scratch, _SUMS * _ORDER)
         self.at: int = 0
 
     def reset(self) -> None:

@@ -2,16 +2,16 @@
 
 import sys
 
-from clearpes_firmware.dsp.bands import BAND_LAGS, BAND_SPAN, BANDS
-from clearpes_firmware.dsp.breath import Breath
-from clearpes_firmware.dsp.buffers import fill, zeros
-from clearpes_firmware.dsp.decimator import TICK_HZ
-from clearpes_firmware.dsp.fit import FIT_AGE, FIT_REACH, Fit
-from clearpes_firmware.dsp.guard import Guard
-from clearpes_firmware.dsp.phase import PhaseSearch, Workspace
-from clearpes_firmware.dsp.rhythm import Rhythm
-from clearpes_firmware.dsp.template import PULSE, TABLES, Template
-from clearpes_firmware.dsp.trust import Trust
+from clearpes_firmware.dsp.frontend.artifacts import ArtifactDetector
+from clearpes_firmware.dsp.frontend.bands import BAND_LAGS, BAND_SPAN, BANDS
+from clearpes_firmware.dsp.frontend.decimator import TICK_HZ
+from clearpes_firmware.dsp.support.buffers import fill, zeros
+from clearpes_firmware.dsp.tracking.breath import Breath
+from clearpes_firmware.dsp.tracking.confidence import Confidence
+from clearpes_firmware.dsp.tracking.fit import FIT_AGE, FIT_REACH, Fit
+from clearpes_firmware.dsp.tracking.phase import PhaseSearch, Workspace
+from clearpes_firmware.dsp.tracking.rhythm import Rhythm
+from clearpes_firmware.dsp.tracking.template import PULSE, TABLES, Template
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -19,12 +19,12 @@ if sys.implementation.name == "micropython":
 else:
     from clearpes_firmware.viper import const, micropython, ptr32
 
-LEARNING_SPAN = FIT_AGE + FIT_REACH + BAND_SPAN  # calm ticks that a lesson needs
+LEARNING_SPAN = FIT_AGE + FIT_REACH + BAND_SPAN  # calm ticks that an update needs
 
 _FIRST_BEATS = const(90000)  # Q16: run at a steady rate, since there is no template yet to follow
 _YOUNG_TICKS = 6 * TICK_HZ
 _OLD_TICKS = 60 * TICK_HZ
-_JUMP_FINE = const(1000)  # off a tick's score: a path that jumps at will can fit anything
+_JUMP_PENALTY = const(1000)  # off a tick's score: a path that jumps at will can fit anything
 # Q8: a band's expected error is so much of its floor, and so much of what it has lately had over that.
 _SPREAD_FLOORS = const(392)
 _SPREAD_ACTIVITY = const(280)
@@ -43,9 +43,9 @@ _STEP_PER_BPM = const(44)
 
 
 @micropython.viper
-def _looseness(fine_score: int, disorder: int, step: int, stillness: int) -> int:
+def _looseness(mean_score: int, disorder: int, step: int, stillness: int) -> int:
     """Q8. Irregular beats need a loose search, and so may a poor fit. A moving breath would abuse one."""
-    need = (_POOR_SCORE - (fine_score >> 8)) * 5 >> 1
+    need = (_POOR_SCORE - (mean_score >> 8)) * 5 >> 1
     if need > _POOR_LOOSENESS:
         need = _POOR_LOOSENESS
     if need < disorder:
@@ -58,23 +58,23 @@ def _looseness(fine_score: int, disorder: int, step: int, stillness: int) -> int
 
 @micropython.viper
 def _expect(
-    spreads: ptr32, behinds: ptr32, floors: ptr32, activity: ptr32, lags: ptr32, step: int, looseness: int
+    spreads: ptr32, phase_lags: ptr32, floors: ptr32, activity: ptr32, lags: ptr32, step: int, looseness: int
 ) -> int:
     """Each band's likely error, as a level under 2^22, and how many states ago it was centred."""
     per_activity = _SPREAD_ACTIVITY + (((_LOOSE_SPREAD_ACTIVITY - _SPREAD_ACTIVITY) * looseness) >> 8)
     for band in range(_BANDS):
         spreads[band] = (((floors[band] >> 8) * _SPREAD_FLOORS) >> 8) + ((activity[band] * per_activity) >> 8)
-        behinds[band] = ((lags[band] - 1) * step + 256) >> 9
+        phase_lags[band] = ((lags[band] - 1) * step + 256) >> 9
     return 0
 
 
 @micropython.viper
 def _follow_errors(
-    errors: ptr32, activity: ptr32, bands: ptr32, tables: ptr32, floors: ptr32, behinds: ptr32, state: int
+    errors: ptr32, activity: ptr32, bands: ptr32, tables: ptr32, floors: ptr32, phase_lags: ptr32, state: int
 ) -> int:
     """The size of what the template at this state leaves of each band: a level, under 2^20.2."""
     for band in range(_BANDS):
-        error = bands[band] - tables[band * _STATES + ((state - behinds[band]) & (_STATES - 1))]
+        error = bands[band] - tables[band * _STATES + ((state - phase_lags[band]) & (_STATES - 1))]
         if error < 0:
             error = 0 - error
         errors[band] = error
@@ -89,64 +89,68 @@ class Tracker:
         self.template: Template = Template()
         self.fit: Fit = Fit()
         self.rhythm: Rhythm = Rhythm()
-        self.trust: Trust = Trust()
+        self.confidence: Confidence = Confidence()
         self.running: bool = False
         self.waiting: bool = False  # for a beat that has vanished: what was learnt of it is kept
         self.ticks: int = 0  # since the start, up to _OLD_TICKS
         self.turn: int = 0
-        self.score: int = 0  # of the latest lesson
+        self.score: int = 0  # of the latest update
         self.errors_now: ptr32 = zeros(BANDS)  # at the best phase, with no hindsight
         self.activity: ptr32 = zeros(BANDS)  # how far those have lately been over their floors
         self.spreads: ptr32 = zeros(BANDS)
-        self.behinds: ptr32 = zeros(BANDS)
+        self.phase_lags: ptr32 = zeros(BANDS)
 
     def stop(self) -> None:
         self.running = False
-        self.trust.reset()
+        self.confidence.reset()
 
     def start(self, step: int, floors: ptr32) -> None:
         self.search.reset()
         self.template.reset(step)
         self.fit.reset(floors)
         self.rhythm.reset(step)
-        self.trust.reset()
+        self.confidence.reset()
         fill(self.activity, BANDS, 0)
         fill(self.errors_now, BANDS, 0)
         self.running = True
         self.waiting = False
         self.ticks = self.turn = self.score = 0
 
-    def tick(self, levels: ptr32, bands: ptr32, guard: Guard, breath: Breath) -> None:
+    def tick(self, levels: ptr32, bands: ptr32, artifacts: ArtifactDetector, breath: Breath) -> None:
         if not self.running:
             return
-        lessons = self.ticks - FIT_AGE - FIT_REACH
-        following = lessons * self.rhythm.step > _FIRST_BEATS
-        self._find_phase(bands, following and guard.sound_ticks >= BAND_SPAN, breath)
+        updates = self.ticks - FIT_AGE - FIT_REACH
+        following = updates * self.rhythm.step > _FIRST_BEATS
+        self._find_phase(bands, following and artifacts.sound_ticks >= BAND_SPAN, breath)
         self.fit.measure(bands, self.template.tables, self.search.phases)
-        if lessons < 0:
+        if updates < 0:
             self.ticks += 1
         elif self.waiting:
             self.score = 0
-        elif guard.calm_ticks >= LEARNING_SPAN:
+        elif artifacts.calm_ticks >= LEARNING_SPAN:
             if self.ticks < _OLD_TICKS:
                 self.ticks += 1
-            self._learn(levels, lessons, following, breath)
+            self._learn(levels, updates, following, breath)
 
     def _find_phase(self, bands: ptr32, listening: bool, breath: Breath) -> None:
         step, tables = self.rhythm.step, self.template.tables
-        floors, behinds = self.fit.floors, self.behinds
+        floors, phase_lags = self.fit.floors, self.phase_lags
         looseness = 0
         if not breath.fast_step:
-            looseness = _looseness(self.trust.fine_score, self.rhythm.disorder(), step, breath.stillness_now)
-        _expect(self.spreads, behinds, floors, self.activity, BAND_LAGS, step, looseness)
-        self.search.tick(step, looseness, listening, tables, bands, self.spreads, behinds)
-        _follow_errors(self.errors_now, self.activity, bands, tables, floors, behinds, self.search.phases[0])
+            looseness = _looseness(
+                self.confidence.mean_score, self.rhythm.disorder(), step, breath.stillness_now
+            )
+        _expect(self.spreads, phase_lags, floors, self.activity, BAND_LAGS, step, looseness)
+        self.search.tick(step, looseness, listening, tables, bands, self.spreads, phase_lags)
+        _follow_errors(
+            self.errors_now, self.activity, bands, tables, floors, phase_lags, self.search.phases[0]
+        )
 
-    def _learn(self, levels: ptr32, lessons: int, following: bool, breath: Breath) -> None:
+    def _learn(self, levels: ptr32, updates: int, following: bool, breath: Breath) -> None:
         fit, template, rhythm = self.fit, self.template, self.rhythm
         # A slow beat's sharpest part can pass for the breath, and would never be learnt, but for the rests.
-        resting = self.trust.ticks_to_rest == 0
-        fit.weigh(lessons, breath.stillness, resting)
+        resting = self.confidence.ticks_to_rest == 0
+        fit.weigh(updates, breath.stillness, resting)
         template.learn(self.search.phases[FIT_AGE], rhythm.step, fit.weighted_errors, fit.weights, fit.floors)
         # Tables are the dearest part, and change slowly: one is made every other tick.
         self.turn = (self.turn + 1) % (2 * TABLES)
@@ -156,6 +160,6 @@ class Tracker:
             template.tune(rhythm.step)
         if following:
             rhythm.tick(self.search.phases, self.ticks < _YOUNG_TICKS, breath.stillness)
-            score = fit.score() - (_JUMP_FINE if rhythm.jumped else 0)
+            score = fit.score() - (_JUMP_PENALTY if rhythm.jumped else 0)
             self.score = (score * breath.stillness) >> 8
-            self.trust.tick(score, template.sizes[PULSE], levels, rhythm, breath)
+            self.confidence.tick(score, template.sizes[PULSE], levels, rhythm, breath)

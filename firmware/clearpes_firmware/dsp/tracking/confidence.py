@@ -7,11 +7,11 @@ And beside a fast breath it has to be regular, well above its rate, and a good f
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import ONE, clamp
-from clearpes_firmware.dsp.breath import Breath
-from clearpes_firmware.dsp.decimator import TICK_HZ
-from clearpes_firmware.dsp.rhythm import STEP_PER_BPM, Rhythm
+from clearpes_firmware.dsp.frontend.decimator import TICK_HZ
 from clearpes_firmware.dsp.signals import COUNTS_PER_BPM
+from clearpes_firmware.dsp.support.arithmetic import ONE, clamp
+from clearpes_firmware.dsp.tracking.breath import Breath
+from clearpes_firmware.dsp.tracking.rhythm import STEP_PER_BPM, Rhythm
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -32,7 +32,7 @@ _PROVEN_TICKS = 30 * TICK_HZ
 
 # Scores are Q8, as Fit.score gives them. The pulse's size is in Q8 of the breath's movement.
 _LEAST_SCORE = const(44)  # more than noise reaches
-_FULL_TRUST_SCORE = const(32)  # over what is needed
+_FULL_CONFIDENCE_SCORE = const(32)  # over what is needed
 _SMALL_PULSE = const(64)
 _LARGEST_PULSE = const(1024)
 _SCORE_PER_PULSE = const(192)
@@ -67,8 +67,8 @@ def _follow(mean: int, value: int, weight: int, total_weight: int) -> int:
 
 
 @micropython.viper
-def _relative_pulse(size: int, fine_breath: int) -> int:
-    pulse = (size << 8) // ((fine_breath >> 8) + 1)
+def _relative_pulse(size: int, mean_movement: int) -> int:
+    pulse = (size << 8) // ((mean_movement >> 8) + 1)
     return pulse if pulse < _LARGEST_PULSE else _LARGEST_PULSE
 
 
@@ -80,19 +80,19 @@ def _needed_score(pulse: int) -> int:
     return needed if needed < _MOST_NEEDED_SCORE else _MOST_NEEDED_SCORE
 
 
-class Trust:
+class Confidence:
     def __init__(self) -> None:
         self.ticks: int = 0
         self.evidence: int = 0  # Q8 ticks of stillness behind the score
-        self.fine_score: int = 0  # Q16
-        self.fine_breath: int = 0  # Q8 levels
+        self.mean_score: int = 0  # Q16
+        self.mean_movement: int = 0  # Q8 levels
         self.ticks_to_rest: int = 0  # 0 once that movement has stayed small beside the pulse
         self.proven_size: int = 0  # of a pulse that was long seen beside a breath; it outlasts an apnea
         self.is_breath: bool = False
         self.share: int = 0  # Q8: how much of the template to subtract
 
     def reset(self) -> None:
-        self.ticks = self.evidence = self.fine_score = self.fine_breath = self.proven_size = self.share = 0
+        self.ticks = self.evidence = self.mean_score = self.mean_movement = self.proven_size = self.share = 0
         self.ticks_to_rest = _RESTING_TICKS
         self.is_breath = False
 
@@ -101,15 +101,15 @@ class Trust:
             self.ticks += 1
         stillness = breath.stillness
         self.evidence += stillness - self.evidence // _SCORE_TICKS
-        self.fine_score = _follow(self.fine_score, score, stillness, self.evidence + _PRIOR_TICKS * ONE)
+        self.mean_score = _follow(self.mean_score, score, stillness, self.evidence + _PRIOR_TICKS * ONE)
         movement = _movement(levels, rhythm.step)
-        self.fine_breath = _follow(self.fine_breath, movement, 1, clamp(self.ticks, 1, _BREATH_TICKS))
+        self.mean_movement = _follow(self.mean_movement, movement, 1, clamp(self.ticks, 1, _BREATH_TICKS))
         if 4 * movement >= size:
             self.ticks_to_rest = _RESTING_TICKS
         elif self.ticks_to_rest:
             self.ticks_to_rest -= 1
 
-        pulse = _relative_pulse(size, self.fine_breath)
+        pulse = _relative_pulse(size, self.mean_movement)
         needed = _needed_score(pulse)
         rate = rhythm.rate()
         breathless = pulse > _LARGEST_SLOW_PULSE and size > self.proven_size
@@ -122,8 +122,8 @@ class Trust:
             needed = max(needed, _FAST_BREATH_SCORE if off_harmonic else _HARMONIC_SCORE)
             if 3 * rhythm.step < 5 * fast or rhythm.irregular():
                 self.is_breath = True
-        surplus = (self.fine_score >> 8) - needed
-        self.share = 0 if self.is_breath else clamp((surplus << 8) // _FULL_TRUST_SCORE, 0, ONE)
+        surplus = (self.mean_score >> 8) - needed
+        self.share = 0 if self.is_breath else clamp((surplus << 8) // _FULL_CONFIDENCE_SCORE, 0, ONE)
         if self.share == 0:
             self.proven_size = 0
         elif self.ticks == _PROVEN_TICKS and pulse < 2 * ONE and not fast:

@@ -1,4 +1,4 @@
-"""SSA on what the comb leaves: removes as much of each component as left-over heart could explain.
+"""SSA on what the comb leaves: removes as much of each component as residual heart could explain.
 
 No two beats are alike, so some heart is left, spread over the components as the pulse is. A component
 within that limit is removed whole. A larger one is breath, and loses only limit^2 / component.
@@ -8,8 +8,8 @@ Limits stop at 2^15 (20 cmH2O), so their squares and their products with a Q14 v
 
 import sys
 
-from clearpes_firmware.dsp.buffers import fill, push, zeros
-from clearpes_firmware.dsp.eigenbasis import Eigenbasis
+from clearpes_firmware.dsp.support.buffers import fill, push, zeros
+from clearpes_firmware.dsp.support.eigenbasis import Eigenbasis
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -63,7 +63,7 @@ def _rebuild(sums: ptr32, vectors: ptr32, removed: ptr32, size: int) -> int:
     return 0
 
 
-class Leftover:
+class ResidualFilter:
     def __init__(self) -> None:
         self.basis: Eigenbasis = Eigenbasis(SSA_WINDOW)
         self.residuals: ptr32 = zeros(SSA_WINDOW)
@@ -81,7 +81,7 @@ class Leftover:
         fill(self.sums, SSA_WINDOW, 0)
 
     def tick(self, level: int, pulse: int, share: int, noise: int) -> int:
-        """All of the heart, pulse and leftover, in the level that came SSA_WINDOW - 1 ticks ago.
+        """All of the heart, pulse and residual, in the level that came SSA_WINDOW - 1 ticks ago.
 
         A component's limit is `share` (Q8, under 4) of the pulse's size in it, plus `noise`.
         """

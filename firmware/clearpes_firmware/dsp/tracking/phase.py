@@ -1,9 +1,9 @@
 """Where in the beat each tick is: a Viterbi search over 128 phases.
 
 A path pays for every tick that it runs faster or slower than the heart rate, and for how badly the
-template at its phase fits each band. For a fixed fine it may jump from the best phase to any other.
+template at its phase fits each band. For a fixed penalty it may jump from the best phase to any other.
 That is how it follows an ectopic beat or a pause, and finds the beat again after a gap.
-Fines are lower for a loose search, which is for beats that have been irregular.
+Penalties are lower for a loose search, which is for beats that have been irregular.
 Costs are Q7 of a natural logarithm, and the lowest is taken off at each tick, so none passes 2^13.
 
 A path is one word: its cost, then a bit that is clear if it has just jumped, then the state that it comes
@@ -13,8 +13,8 @@ from. So the least word is the cheapest path, and between equals a jump wins, an
 import sys
 from array import array
 
-from clearpes_firmware.dsp.arithmetic import log2
-from clearpes_firmware.dsp.buffers import fill, push, zeros
+from clearpes_firmware.dsp.support.arithmetic import log2
+from clearpes_firmware.dsp.support.buffers import fill, push, zeros
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -26,12 +26,12 @@ STATES = const(128)
 MOST_SLIP = const(3)  # states in a tick; a path that strays further has jumped
 PHASES_KEPT = const(24)
 
-_HINDSIGHT = const(20)  # ticks in which a phase may still be revised
+_TRACEBACK = const(20)  # ticks in which a phase may still be revised
 _LINK_WORDS = const(STATES // 4)  # a word has the 7-bit links of four states, this far apart
 _COST_SHIFT = const(8)
 _COST_BITS = const(-1 << _COST_SHIFT)
 _UNBROKEN = const(STATES)
-_NEVER = const(1 << 28)  # a fine that no path can pay
+_NEVER = const(1 << 28)  # a penalty that no path can pay
 # A tick advances by 3 to 19 states. With the last states copied before the first, no slip has to wrap.
 _MARGIN = const(24)
 _JUMP_COST = const(2000)
@@ -50,15 +50,15 @@ _BOTTOM_WEIGHT = const(3)
 
 
 @micropython.viper
-def _extend(paths: ptr32, offers: ptr32, advance: int, step: int, looseness: int, best: int) -> int:
-    """Offer each state the cheapest way into it: a slip from a neighbour, or a jump from the `best` state."""
+def _extend(paths: ptr32, candidates: ptr32, advance: int, step: int, looseness: int, best: int) -> int:
+    """Give each state the cheapest way into it: a slip from a neighbour, or a jump from the `best` state."""
     lowest = paths[_MARGIN + best] & _COST_BITS
     jump = (_JUMP_COST + (((_LOOSE_JUMP_COST - _JUMP_COST) * looseness) >> 8)) << _COST_SHIFT | best
     stiffness = _STIFFNESS + (((_LOOSE_STIFFNESS - _STIFFNESS) * looseness) >> 8)
     reach = (step + 731) // 1463  # 35% of the advance
-    fine_1 = ((stiffness << 18) // (step * step)) << _COST_SHIFT
-    fine_2 = 4 * fine_1 if reach >= 2 else _NEVER
-    fine_3 = 9 * fine_1 if reach >= MOST_SLIP else _NEVER
+    penalty_1 = ((stiffness << 18) // (step * step)) << _COST_SHIFT
+    penalty_2 = 4 * penalty_1 if reach >= 2 else _NEVER
+    penalty_3 = 9 * penalty_1 if reach >= MOST_SLIP else _NEVER
     paths = ptr32(uint(paths) + 4 * (_MARGIN - MOST_SLIP - advance))
     left = STATES
     while left:
@@ -66,27 +66,27 @@ def _extend(paths: ptr32, offers: ptr32, advance: int, step: int, looseness: int
         other = paths[MOST_SLIP - 1]
         if paths[MOST_SLIP + 1] < other:
             other = paths[MOST_SLIP + 1]
-        other += fine_1
+        other += penalty_1
         if other < path:
             path = other
         other = paths[MOST_SLIP - 2]
         if paths[MOST_SLIP + 2] < other:
             other = paths[MOST_SLIP + 2]
-        other += fine_2
+        other += penalty_2
         if other < path:
             path = other
         other = paths[MOST_SLIP - 3]
         if paths[MOST_SLIP + 3] < other:
             other = paths[MOST_SLIP + 3]
-        other += fine_3
+        other += penalty_3
         if other < path:
             path = other
         path -= lowest
         if path > jump:
             path = jump
-        offers[0] = path
+        candidates[0] = path
         paths = ptr32(uint(paths) + 4)
-        offers = ptr32(uint(offers) + 4)
+        candidates = ptr32(uint(candidates) + 4)
         left -= 1
     return 0
 
@@ -131,35 +131,35 @@ def _find_misfits(misfits: ptr32, tables: ptr32, bands: ptr32, spreads: ptr32) -
 
 
 @micropython.viper
-def _charge(costs: ptr32, offers: ptr32, misfits: ptr32, behinds: ptr32) -> int:
-    """Each state pays for each band's misfit where that band was centred: `behinds` states ago."""
-    top = ptr32(uint(misfits) + 4 * (STATES - behinds[0]))
-    middle = ptr32(uint(misfits) + 4 * (STATES - behinds[1]))
-    bottom = ptr32(uint(misfits) + 4 * (STATES - behinds[2]))
+def _charge(costs: ptr32, candidates: ptr32, misfits: ptr32, phase_lags: ptr32) -> int:
+    """Each state pays for each band's misfit where that band was centred: `phase_lags` states ago."""
+    top = ptr32(uint(misfits) + 4 * (STATES - phase_lags[0]))
+    middle = ptr32(uint(misfits) + 4 * (STATES - phase_lags[1]))
+    bottom = ptr32(uint(misfits) + 4 * (STATES - phase_lags[2]))
     state = STATES
     while state:
         state -= 1
         cost = costs[top[state] & 255] * _TOP_WEIGHT
         cost = costs[middle[state] >> 8 & 255] * _MIDDLE_WEIGHT + cost
         cost = costs[bottom[state] >> 16] * _BOTTOM_WEIGHT + cost
-        offers[state] = (cost << _COST_SHIFT) + offers[state]
+        candidates[state] = (cost << _COST_SHIFT) + candidates[state]
     return 0
 
 
 @micropython.viper
-def _settle(paths: ptr32, offers: ptr32) -> int:
-    """Make the offers the paths that the next tick extends. Returns the state of the cheapest."""
+def _settle(paths: ptr32, candidates: ptr32) -> int:
+    """Make the candidates the paths that the next tick extends. Returns the state of the cheapest."""
     margin = paths
     paths = ptr32(uint(paths) + 4 * _MARGIN)
     best = _NEVER
     origin = _UNBROKEN
     while origin < _UNBROKEN + STATES:
-        path = offers[0] & _COST_BITS | origin
+        path = candidates[0] & _COST_BITS | origin
         paths[0] = path
         if path < best:
             best = path
         paths = ptr32(uint(paths) + 4)
-        offers = ptr32(uint(offers) + 4)
+        candidates = ptr32(uint(candidates) + 4)
         origin += 1
     for state in range(_MARGIN):
         margin[state] = margin[STATES + state]
@@ -167,20 +167,22 @@ def _settle(paths: ptr32, offers: ptr32) -> int:
 
 
 @micropython.viper
-def _trace(offers: ptr32, links: ptr32, phases: ptr32, slot: int) -> int:
+def _trace(candidates: ptr32, links: ptr32, phases: ptr32, slot: int) -> int:
     """Store this tick's links in a ring, and follow them back from phases[0]."""
     row = ptr32(uint(links) + 4 * _LINK_WORDS * slot)
     for word in range(_LINK_WORDS):
-        packed = offers[0] & 127 | (offers[_LINK_WORDS] & 127) << 7
-        row[word] = packed | (offers[2 * _LINK_WORDS] & 127) << 14 | (offers[3 * _LINK_WORDS] & 127) << 21
-        offers = ptr32(uint(offers) + 4)
+        packed = candidates[0] & 127 | (candidates[_LINK_WORDS] & 127) << 7
+        row[word] = (
+            packed | (candidates[2 * _LINK_WORDS] & 127) << 14 | (candidates[3 * _LINK_WORDS] & 127) << 21
+        )
+        candidates = ptr32(uint(candidates) + 4)
     state = phases[0]
-    for age in range(1, _HINDSIGHT + 1):
+    for age in range(1, _TRACEBACK + 1):
         state = (links[slot * _LINK_WORDS + (state & (_LINK_WORDS - 1))] >> (7 * (state >> 5))) & 127
         if state == phases[age]:  # it has joined the last tick's best path, so the rest stands
             break
         phases[age] = state
-        slot = slot - 1 if slot > 0 else _HINDSIGHT - 1
+        slot = slot - 1 if slot > 0 else _TRACEBACK - 1
     return 0
 
 
@@ -188,7 +190,7 @@ class Workspace:
     """What a search needs only within its tick, so that all the searches can share one."""
 
     def __init__(self) -> None:
-        self.offers: ptr32 = zeros(STATES)
+        self.candidates: ptr32 = zeros(STATES)
         self.misfits: ptr32 = zeros(2 * STATES)
 
 
@@ -197,18 +199,18 @@ class PhaseSearch:
         # The best path, by age: phases[age] goes with levels[age + 1].
         self.phases: ptr32 = zeros(PHASES_KEPT)
         self.paths: ptr32 = zeros(_MARGIN + STATES)
-        self.links: ptr32 = zeros(_HINDSIGHT * _LINK_WORDS)
-        self.offers: ptr32 = workspace.offers
+        self.links: ptr32 = zeros(_TRACEBACK * _LINK_WORDS)
+        self.candidates: ptr32 = workspace.candidates
         self.misfits: ptr32 = workspace.misfits
         self.slot: int = 0
         self.carry: int = 0  # the part of a state that the last advance left over
 
     def reset(self) -> None:
-        fill(self.offers, STATES, _JUMP_COST << _COST_SHIFT)
-        self.offers[0] = 0
-        _settle(self.paths, self.offers)
+        fill(self.candidates, STATES, _JUMP_COST << _COST_SHIFT)
+        self.candidates[0] = 0
+        _settle(self.paths, self.candidates)
         fill(self.phases, PHASES_KEPT, 0)
-        fill(self.links, _HINDSIGHT * _LINK_WORDS, 0)
+        fill(self.links, _TRACEBACK * _LINK_WORDS, 0)
         self.slot = self.carry = 0
 
     def tick(
@@ -219,16 +221,16 @@ class PhaseSearch:
         tables: ptr32,
         bands: ptr32,
         spreads: ptr32,
-        behinds: ptr32,
+        phase_lags: ptr32,
     ) -> None:
         """With nothing to listen to, the path coasts at the heart rate."""
-        offers, phases = self.offers, self.phases
+        candidates, phases = self.candidates, self.phases
         advance = self.carry + step
         self.carry = advance & 511
-        _extend(self.paths, offers, advance >> 9, step, looseness, phases[0])
+        _extend(self.paths, candidates, advance >> 9, step, looseness, phases[0])
         if listening:
             _find_misfits(self.misfits, tables, bands, spreads)
-            _charge(_MISFIT_COSTS, offers, self.misfits, behinds)
-        push(phases, PHASES_KEPT, _settle(self.paths, offers))
-        self.slot = (self.slot + 1) % _HINDSIGHT
-        _trace(offers, self.links, phases, self.slot)
+            _charge(_MISFIT_COSTS, candidates, self.misfits, phase_lags)
+        push(phases, PHASES_KEPT, _settle(self.paths, candidates))
+        self.slot = (self.slot + 1) % _TRACEBACK
+        _trace(candidates, self.links, phases, self.slot)

@@ -9,7 +9,7 @@ A band's value is at most the range of the levels over two: under 2^19.2.
 import sys
 from array import array
 
-from clearpes_firmware.dsp.buffers import fill, make_room, push, zeros
+from clearpes_firmware.dsp.support.buffers import fill, make_room, push, zeros
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -37,7 +37,7 @@ def _split(history: ptr32, band: int, values: ptr32) -> int:
     return smooth
 
 
-class Bands:
+class FilterBank:
     def __init__(self) -> None:
         self.values: ptr32 = zeros(BANDS * _AGES_KEPT)  # at BANDS * age + band
         self.smoothed_once: ptr32 = zeros(5)

@@ -5,9 +5,9 @@ No more is taken than three times its usual size, so a cough or a sharp edge pas
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import follow_floors
-from clearpes_firmware.dsp.buffers import zeros
-from clearpes_firmware.dsp.upsampler import upsample
+from clearpes_firmware.dsp.output.upsampler import upsample
+from clearpes_firmware.dsp.support.arithmetic import follow_floors
+from clearpes_firmware.dsp.support.buffers import zeros
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -22,21 +22,21 @@ _TICK_SAMPLES = const(8)
 
 
 @micropython.viper
-def _add_hiss(cuts: ptr32, smooth: ptr32, samples: ptr32, start: int, limit: int) -> int:
+def _add_noise(cuts: ptr32, smooth: ptr32, samples: ptr32, start: int, limit: int) -> int:
     """Add what `smooth` lacks of the samples, as levels up to `limit`. Returns its mean size."""
     samples = ptr32(uint(samples) + 4 * start)
     size = 0
     for i in range(_TICK_SAMPLES):
-        hiss = (samples[i] << 4) - smooth[i]
-        hiss = hiss if hiss < _LARGEST else _LARGEST
-        hiss = hiss if hiss > -_LARGEST else -_LARGEST
-        size += hiss if hiss > 0 else 0 - hiss
-        hiss = hiss if hiss < limit else limit
-        cuts[i] = cuts[i] + (hiss if hiss > 0 - limit else 0 - limit)
+        noise = (samples[i] << 4) - smooth[i]
+        noise = noise if noise < _LARGEST else _LARGEST
+        noise = noise if noise > -_LARGEST else -_LARGEST
+        size += noise if noise > 0 else 0 - noise
+        noise = noise if noise < limit else limit
+        cuts[i] = cuts[i] + (noise if noise > 0 - limit else 0 - limit)
     return size // _TICK_SAMPLES
 
 
-class Hiss:
+class NoiseFilter:
     def __init__(self) -> None:
         self.smooth: ptr32 = zeros(_TICK_SAMPLES)
         self.size: ptr32 = zeros(1)  # the latest tick's mean, as a level
@@ -48,10 +48,10 @@ class Hiss:
         self.age = 0
 
     def remove(self, samples: ptr32, start: int, levels: ptr32, age: int, share: int, cuts: ptr32) -> None:
-        """Add to `cuts` the hiss in the samples that begin at the tick of this age."""
+        """Add to `cuts` the noise in the samples that begin at the tick of this age."""
         upsample(levels, age, self.smooth)
         limit = ((self.floor[0] >> 8) * _LIMIT_SIZES * share) >> 8
-        self.size[0] = _add_hiss(cuts, self.smooth, samples, start, limit)
+        self.size[0] = _add_noise(cuts, self.smooth, samples, start, limit)
         if share:
             follow_floors(self.floor, self.size, 1, self.age)
             if self.age < _OLD_TICKS:

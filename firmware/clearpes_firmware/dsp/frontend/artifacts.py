@@ -2,10 +2,10 @@
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import clamp
-from clearpes_firmware.dsp.buffers import fill, peak_at, push, total, zeros
-from clearpes_firmware.dsp.decimator import CMH2O, TICK_HZ
+from clearpes_firmware.dsp.frontend.decimator import CMH2O, TICK_HZ
 from clearpes_firmware.dsp.signals import FLAT, SPASM
+from clearpes_firmware.dsp.support.arithmetic import clamp
+from clearpes_firmware.dsp.support.buffers import fill, peak_at, push, total, zeros
 
 if sys.implementation.name == "micropython":
     from micropython import const
@@ -32,7 +32,7 @@ _DOUBT_PER_SPASM = 5 * TICK_HZ
 _MOST_DOUBT = 25 * TICK_HZ
 
 
-class Guard:
+class ArtifactDetector:
     def __init__(self) -> None:
         self.flags: ptr32 = zeros(_FLAGS_KEPT)  # by age in ticks
         self.sound_ticks: int = 0  # since the last gap, saturation or flat line

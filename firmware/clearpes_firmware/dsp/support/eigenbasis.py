@@ -10,8 +10,8 @@ a dot product under 2^28.5, and a covariance under 2^29.
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import SINE, at_phase, clamp
-from clearpes_firmware.dsp.buffers import fill, zeros
+from clearpes_firmware.dsp.support.arithmetic import SINE, at_phase, clamp
+from clearpes_firmware.dsp.support.buffers import fill, zeros
 
 if sys.implementation.name == "micropython":
     import micropython

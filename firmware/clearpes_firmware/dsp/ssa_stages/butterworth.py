@@ -7,7 +7,7 @@ difference is multiplied in two parts, which keeps every sum under 2^30.
 
 import sys
 
-from clearpes_firmware.dsp.buffers import fill, zeros
+from clearpes_firmware.dsp.support.buffers import fill, zeros
 
 if sys.implementation.name == "micropython":
     import micropython

@@ -9,10 +9,10 @@ passes 2^30, and a table's value, clipped to 2^19, stays a level.
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import SINE
-from clearpes_firmware.dsp.bands import BANDS
-from clearpes_firmware.dsp.buffers import fill, zeros
-from clearpes_firmware.dsp.phase import STATES
+from clearpes_firmware.dsp.frontend.bands import BANDS
+from clearpes_firmware.dsp.support.arithmetic import SINE
+from clearpes_firmware.dsp.support.buffers import fill, zeros
+from clearpes_firmware.dsp.tracking.phase import STATES
 
 if sys.implementation.name == "micropython":
     import micropython

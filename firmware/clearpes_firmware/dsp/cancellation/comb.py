@@ -2,11 +2,11 @@
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import ONE, clamp
-from clearpes_firmware.dsp.bands import BAND_WEIGHTS
-from clearpes_firmware.dsp.buffers import fill, push, total, zeros
-from clearpes_firmware.dsp.fit import FIT_AGE
-from clearpes_firmware.dsp.tracker import Tracker
+from clearpes_firmware.dsp.frontend.bands import BAND_WEIGHTS
+from clearpes_firmware.dsp.support.arithmetic import ONE, clamp
+from clearpes_firmware.dsp.support.buffers import fill, push, total, zeros
+from clearpes_firmware.dsp.tracking.fit import FIT_AGE
+from clearpes_firmware.dsp.tracking.tracker import Tracker
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -31,7 +31,7 @@ _ABSENT_RATIO = const(12)
 _LOST_TICKS = const(20)
 _LOST_RATIO = const(16)
 _FOUND_RATIO = const(42)
-_LARGEST_EXPECTED = const(1024)  # Q4 misses
+_LARGEST_EXPECTED = const(1024)  # Q4 residuals
 
 _BANDS = const(3)
 _STATES = const(128)
@@ -46,14 +46,14 @@ def _add_terms(
     energies: ptr32,
     expected: ptr32,
     errors: ptr32,
-    misses: ptr32,
+    residuals: ptr32,
     floors: ptr32,
     weights: ptr32,
 ) -> int:
-    """Add this tick's terms to the newest overlap and energy. An error is at most nine misses."""
+    """Add this tick's terms to the newest overlap and energy. An error is at most nine residuals."""
     for band in range(_BANDS):
         spread = floors[band] >> 8
-        spread = misses[band] if misses[band] > spread else spread
+        spread = residuals[band] if residuals[band] > spread else spread
         value = (expected[band] << 4) // spread
         value = value if value < _LARGEST_EXPECTED else _LARGEST_EXPECTED
         value = value if value > -_LARGEST_EXPECTED else -_LARGEST_EXPECTED
@@ -104,7 +104,7 @@ def presence(ratio: int) -> int:
 
 class Comb:
     def __init__(self) -> None:
-        # Least squares for the gain. Terms are in Q4 of each band's miss, which keeps their sums under 2^28.
+        # Least squares for the gain. Terms are in Q4 of each band's residual, so their sums are under 2^28.
         self.overlaps: ptr32 = zeros(_GAIN_TICKS)
         self.energies: ptr32 = zeros(_GAIN_TICKS)
         self.presences: ptr32 = zeros(_GAIN_TICKS)
@@ -136,7 +136,7 @@ class Comb:
         push(self.overlaps, _GAIN_TICKS, 0)
         push(self.energies, _GAIN_TICKS, 0)
         _add_terms(
-            self.overlaps, self.energies, fit.expected, fit.errors, fit.misses, fit.floors, BAND_WEIGHTS
+            self.overlaps, self.energies, fit.expected, fit.errors, fit.residuals, fit.floors, BAND_WEIGHTS
         )
         ratio = max(fit.ratios[1], fit.ratios[2])
         push(self.presences, _GAIN_TICKS, presence(ratio))

@@ -6,9 +6,9 @@ that is in doubt cuts nothing and gives back its input.
 
 import sys
 
-from clearpes_firmware.dsp.buffers import fill, zeros
-from clearpes_firmware.dsp.decimator import TICK_SAMPLES
+from clearpes_firmware.dsp.frontend.decimator import TICK_SAMPLES
 from clearpes_firmware.dsp.signals import MISSING, WARMING_UP
+from clearpes_firmware.dsp.support.buffers import fill, zeros
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -31,8 +31,8 @@ _FLAGS = const(4)
 
 
 @micropython.viper
-def _record(tape: ptr32, samples: ptr32, head: int, start: int, count: int) -> int:
-    tape = ptr32(uint(tape) + 4 * head)
+def _record(line: ptr32, samples: ptr32, head: int, start: int, count: int) -> int:
+    line = ptr32(uint(line) + 4 * head)
     samples = ptr32(uint(samples) + 4 * start)
     for i in range(count):
         sample = samples[i]
@@ -40,14 +40,14 @@ def _record(tape: ptr32, samples: ptr32, head: int, start: int, count: int) -> i
             sample = _FULL_SCALE
         if sample < _MISSING:
             sample = 0 - _FULL_SCALE
-        tape[i] = sample
+        line[i] = sample
     return 0
 
 
 @micropython.viper
 def _play(
     results: ptr32,
-    tape: ptr32,
+    line: ptr32,
     start: int,
     count: int,
     due: int,
@@ -56,12 +56,12 @@ def _play(
     field: int,
     rate: int,
 ) -> int:
-    """Write one trace, _LIVE or _PES, with its flags and the heart rate. `due` wraps round the tape."""
+    """Write one trace, _LIVE or _PES, with its flags and the heart rate. `due` wraps round the line."""
     results = ptr32(uint(results) + 4 * _RESULT_FIELDS * start)
     flags_field = _LIVE_FLAGS if field == _LIVE else _FLAGS
     due &= _LENGTH - 1
     while count:
-        value = tape[due]
+        value = line[due]
         own_flags = 0
         if value == _MISSING:
             own_flags = _GAP
@@ -82,7 +82,7 @@ def _play(
     return 0
 
 
-class Tape:
+class DelayLine:
     """Delays are whole ticks, so the samples of one tick are always side by side."""
 
     def __init__(self) -> None:
@@ -110,8 +110,8 @@ class Tape:
         self, samples: ptr32, start: int, count: int, results: ptr32, live_delay: int, pes_delay: int
     ) -> None:
         """Record samples, no further than the end of the tick, and write their results."""
-        tape, head, rate = self.samples, self.head, self.heart_rate
-        _record(tape, samples, head, start, count)
-        _play(results, tape, start, count, head - live_delay, self.live_cuts, self.live_flags, _LIVE, rate)
-        _play(results, tape, start, count, head - pes_delay, self.cuts, self.flags, _PES, rate)
+        line, head, rate = self.samples, self.head, self.heart_rate
+        _record(line, samples, head, start, count)
+        _play(results, line, start, count, head - live_delay, self.live_cuts, self.live_flags, _LIVE, rate)
+        _play(results, line, start, count, head - pes_delay, self.cuts, self.flags, _PES, rate)
         self.head = (head + count) % _LENGTH

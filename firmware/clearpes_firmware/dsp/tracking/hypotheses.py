@@ -6,12 +6,12 @@ heart rate needs no detector, and what the leader has learnt is never dropped fo
 
 import sys
 
-from clearpes_firmware.dsp.breath import Breath
-from clearpes_firmware.dsp.guard import Guard
-from clearpes_firmware.dsp.phase import Workspace
-from clearpes_firmware.dsp.rates import PROPOSALS, RateFinder
-from clearpes_firmware.dsp.rhythm import Rhythm
-from clearpes_firmware.dsp.tracker import LEARNING_SPAN, Tracker
+from clearpes_firmware.dsp.frontend.artifacts import ArtifactDetector
+from clearpes_firmware.dsp.tracking.breath import Breath
+from clearpes_firmware.dsp.tracking.phase import Workspace
+from clearpes_firmware.dsp.tracking.rates import PROPOSALS, RateFinder
+from clearpes_firmware.dsp.tracking.rhythm import Rhythm
+from clearpes_firmware.dsp.tracking.tracker import LEARNING_SPAN, Tracker
 
 if sys.implementation.name == "micropython":
     from micropython import const
@@ -20,7 +20,7 @@ else:
 
 _FIRST_START_TICKS = const(75)
 _TICKS_BETWEEN_STARTS = const(37)
-_PRACTICE_TICKS = const(85)  # before a challenger's score counts
+_SETTLING_TICKS = const(85)  # before a challenger's score counts
 _ROUND_TICKS = const(75)
 _MOST_ROUNDS = const(4)
 _SAME_RATE = const(14)  # within one part in this many
@@ -33,7 +33,7 @@ _TO_STAY = const(154)
 _LEAST_POINTS = const(13 * _ROUND_TICKS)
 
 
-class Entrant:
+class Hypothesis:
     """A tracker, and how it has done in this round against the leader."""
 
     def __init__(self, workspace: Workspace) -> None:
@@ -52,13 +52,13 @@ class Entrant:
         return self.tracker.running and abs(self.tracker.rhythm.step - step) * _SAME_RATE < step
 
 
-class Contest:
+class HypothesisBank:
     def __init__(self) -> None:
         workspace = Workspace()
-        self.rates: RateFinder = RateFinder(workspace.offers)
-        self.first: Entrant = Entrant(workspace)
-        self.second: Entrant = Entrant(workspace)
-        self.third: Entrant = Entrant(workspace)
+        self.rates: RateFinder = RateFinder(workspace.candidates)
+        self.first: Hypothesis = Hypothesis(workspace)
+        self.second: Hypothesis = Hypothesis(workspace)
+        self.third: Hypothesis = Hypothesis(workspace)
         self.ticks_to_start: int = 0
         self.starts: int = 0
 
@@ -72,12 +72,12 @@ class Contest:
         self.ticks_to_start = _FIRST_START_TICKS
         self.starts = 0
 
-    def tick(self, levels: ptr32, bands: ptr32, guard: Guard, breath: Breath) -> None:
-        calm = guard.calm_ticks >= LEARNING_SPAN
+    def tick(self, levels: ptr32, bands: ptr32, artifacts: ArtifactDetector, breath: Breath) -> None:
+        calm = artifacts.calm_ticks >= LEARNING_SPAN
         self.rates.tick(bands, calm)
-        self.first.tracker.tick(levels, bands, guard, breath)
-        self.second.tracker.tick(levels, bands, guard, breath)
-        self.third.tracker.tick(levels, bands, guard, breath)
+        self.first.tracker.tick(levels, bands, artifacts, breath)
+        self.second.tracker.tick(levels, bands, artifacts, breath)
+        self.third.tracker.tick(levels, bands, artifacts, breath)
         if calm:
             if self.ticks_to_start:
                 self.ticks_to_start -= 1
@@ -85,15 +85,16 @@ class Contest:
             self._attend(self.second)
             self._attend(self.third)
 
-    def _attend(self, entrant: Entrant) -> None:
-        if not entrant.tracker.running:
+    def _attend(self, hypothesis: Hypothesis) -> None:
+        if not hypothesis.tracker.running:
             if self.ticks_to_start == 0:
-                entrant.tracker.start(self._untried_step(), self.rates.floors)
-                entrant.new_round(0)
+                hypothesis.tracker.start(self._untried_step(), self.rates.floors)
+                hypothesis.new_round(0)
                 self.ticks_to_start = _TICKS_BETWEEN_STARTS
-        elif not entrant.leads and entrant.tracker.ticks > _PRACTICE_TICKS:
+        elif not hypothesis.leads and hypothesis.tracker.ticks > _SETTLING_TICKS:
             self._judge(
-                entrant, self.first if self.first.leads else self.second if self.second.leads else self.third
+                hypothesis,
+                self.first if self.first.leads else self.second if self.second.leads else self.third,
             )
 
     def _untried_step(self) -> int:
@@ -105,14 +106,14 @@ class Contest:
             step = self.rates.steps[self.starts]
         return step
 
-    def _judge(self, challenger: Entrant, leader: Entrant) -> None:
+    def _judge(self, challenger: Hypothesis, leader: Hypothesis) -> None:
         challenger.points += challenger.tracker.score
         challenger.leader_points += leader.tracker.score
         challenger.round_ticks += 1
         if challenger.round_ticks < _ROUND_TICKS:
             return
-        points = 0 if challenger.tracker.trust.is_breath else challenger.points - _LEAST_POINTS
-        to_match = 0 if leader.tracker.trust.is_breath else max(challenger.leader_points, 0)
+        points = 0 if challenger.tracker.confidence.is_breath else challenger.points - _LEAST_POINTS
+        to_match = 0 if leader.tracker.confidence.is_breath else max(challenger.leader_points, 0)
         if points << 8 > to_match * _margin(challenger.tracker.rhythm, leader.tracker.rhythm):
             leader.leads = leader.tracker.waiting = False
             challenger.leads = True

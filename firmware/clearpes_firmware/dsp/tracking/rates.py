@@ -8,9 +8,9 @@ keeps a correlation under 3 * 2^18 * 205 < 2^28. A rate is a `step`: Q16 of a be
 import sys
 from array import array
 
-from clearpes_firmware.dsp.arithmetic import follow_floors
-from clearpes_firmware.dsp.bands import BANDS
-from clearpes_firmware.dsp.buffers import fill, peak_at, push, zeros
+from clearpes_firmware.dsp.frontend.bands import BANDS
+from clearpes_firmware.dsp.support.arithmetic import follow_floors
+from clearpes_firmware.dsp.support.buffers import fill, peak_at, push, zeros
 
 if sys.implementation.name == "micropython":
     import micropython

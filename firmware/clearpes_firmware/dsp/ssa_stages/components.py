@@ -8,10 +8,10 @@ which keeps a weight within 2^29.
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import clamp
-from clearpes_firmware.dsp.buffers import fill, zeros
-from clearpes_firmware.dsp.eigenbasis import Eigenbasis, dot
-from clearpes_firmware.dsp.spares import borrow
+from clearpes_firmware.dsp.support.arithmetic import clamp
+from clearpes_firmware.dsp.support.buffers import fill, zeros
+from clearpes_firmware.dsp.support.eigenbasis import Eigenbasis, dot
+from clearpes_firmware.dsp.support.scratch import borrow
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -89,11 +89,11 @@ def _drop(shares: ptr32, components: ptr32, weights: ptr32, covariance: ptr32) -
 
 
 class Components:
-    def __init__(self, spares: "list[ptr32]") -> None:
+    def __init__(self, scratch: "list[ptr32]") -> None:
         self.basis: Eigenbasis = Eigenbasis(_POINTS)
-        self.basis.vectors = borrow(spares, _POINTS * _POINTS)
-        self.basis.covariance = borrow(spares, _POINTS * _POINTS)
-        self.taps: ptr32 = borrow(spares, _POINTS * _POINTS)  # by vector, then by lag
+        self.basis.vectors = borrow(scratch, _POINTS * _POINTS)
+        self.basis.covariance = borrow(scratch, _POINTS * _POINTS)
+        self.taps: ptr32 = borrow(scratch, _POINTS * _POINTS)  # by vector, then by lag
         self.window: ptr32 = zeros(_POINTS)
         self.values: ptr32 = zeros(_POINTS)
         self.weights: ptr32 = zeros(_POINTS)

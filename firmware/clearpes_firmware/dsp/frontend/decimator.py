@@ -7,7 +7,7 @@ sizes add to 1.125, so the sum stays under 2^30 and a level under 2^19.2.
 import sys
 from array import array
 
-from clearpes_firmware.dsp.buffers import fill, make_room, push, zeros
+from clearpes_firmware.dsp.support.buffers import fill, make_room, push, zeros
 
 if sys.implementation.name == "micropython":
     import micropython

@@ -2,11 +2,11 @@
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import ONE, clamp
-from clearpes_firmware.dsp.decimator import TICK_HZ
-from clearpes_firmware.dsp.fit import FIT_AGE
-from clearpes_firmware.dsp.phase import MOST_SLIP, STATES
+from clearpes_firmware.dsp.frontend.decimator import TICK_HZ
 from clearpes_firmware.dsp.signals import COUNTS_PER_BPM
+from clearpes_firmware.dsp.support.arithmetic import ONE, clamp
+from clearpes_firmware.dsp.tracking.fit import FIT_AGE
+from clearpes_firmware.dsp.tracking.phase import MOST_SLIP, STATES
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -46,7 +46,7 @@ def _follow_advance(mean_step: int, state: int, before: int, ticks: int) -> int:
 class Rhythm:
     def __init__(self) -> None:
         self.step: int = 0  # Q16 of a beat in each tick, between jumps
-        self.fine_step: int = 0  # the same in Q24
+        self.precise_step: int = 0  # the same in Q24
         self.mean_step: int = 0  # Q24, jumps included
         self.ticks: int = 0  # that it is the mean of
         self.state: int = 0  # at FIT_AGE, a tick ago; -1 at the start
@@ -55,7 +55,7 @@ class Rhythm:
 
     def reset(self, step: int) -> None:
         self.step = step
-        self.fine_step = self.mean_step = step << 8
+        self.precise_step = self.mean_step = step << 8
         self.state = -1
         self.ticks = _PRIOR_TICKS
         self.jumped = False
@@ -75,8 +75,8 @@ class Rhythm:
             self.jumps += ONE * (stillness if stillness > _LEAST_JUMP else _LEAST_JUMP)
         if size < _LARGEST_PULL:
             gain = (slip << 8) // (_RATE_TICKS // 2 if young else _RATE_TICKS)
-            self.fine_step = clamp(self.fine_step + gain, _SLOWEST_STEP << 8, _FASTEST_STEP << 8)
-            self.step = self.fine_step >> 8
+            self.precise_step = clamp(self.precise_step + gain, _SLOWEST_STEP << 8, _FASTEST_STEP << 8)
+            self.step = self.precise_step >> 8
         self.mean_step = _follow_advance(self.mean_step, state, used, self.ticks)
         if self.ticks < _JUMP_TICKS:
             self.ticks += 1

@@ -6,9 +6,9 @@ mean of those products in Q8 levels, so it is within 2^26, and its size within 2
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import SINE, clamp
-from clearpes_firmware.dsp.buffers import fill, peak_at
-from clearpes_firmware.dsp.spares import borrow
+from clearpes_firmware.dsp.support.arithmetic import SINE, clamp
+from clearpes_firmware.dsp.support.buffers import fill, peak_at
+from clearpes_firmware.dsp.support.scratch import borrow
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -48,9 +48,9 @@ def _listen(bins: ptr32, sizes: ptr32, sine: ptr32, value: int, clock: int) -> i
 
 
 class Spectrum:
-    def __init__(self, spares: "list[ptr32]") -> None:
-        self.bins: ptr32 = borrow(spares, 2 * _BINS)
-        self.sizes: ptr32 = borrow(spares, _BINS)
+    def __init__(self, scratch: "list[ptr32]") -> None:
+        self.bins: ptr32 = borrow(scratch, 2 * _BINS)
+        self.sizes: ptr32 = borrow(scratch, _BINS)
         self.clock: int = 0
         self.lowest: int = 0  # the bins that are searched
         self.highest: int = 0

@@ -7,9 +7,9 @@ Spans are under 2^21. Movements are differences of mean levels in Q6, so they ar
 
 import sys
 
-from clearpes_firmware.dsp.arithmetic import ONE, follow_floors
-from clearpes_firmware.dsp.buffers import fill, push, zeros
-from clearpes_firmware.dsp.fit import FIT_AGE
+from clearpes_firmware.dsp.support.arithmetic import ONE, follow_floors
+from clearpes_firmware.dsp.support.buffers import fill, push, zeros
+from clearpes_firmware.dsp.tracking.fit import FIT_AGE
 
 if sys.implementation.name == "micropython":
     import micropython

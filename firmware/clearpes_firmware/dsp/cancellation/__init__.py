@@ -1,0 +1,1 @@
+"""Third: turn the best hypothesis into what is subtracted from each trace."""

@@ -1,0 +1,1 @@
+"""First on the signal's path: decimation to 25 Hz, artifact detection and the filter bank."""

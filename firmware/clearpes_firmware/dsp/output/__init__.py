@@ -1,0 +1,1 @@
+"""Last: back to 200 Hz, and subtraction from the delayed samples."""

@@ -1,0 +1,1 @@
+"""What the `ssa` method has in place of tracking and cancellation."""
