@@ -1,4 +1,4 @@
-"""What the patient did, what the ventilator did, how they pair, and the numbers of each. See docs/breaths.md."""
+"""What the patient did, what the ventilator did, how they pair, and the numbers of each."""
 
 from clearpes.mechanics.analysis import Analysis, analyze
 from clearpes.mechanics.breath import Breath, ChestWall, OccludedEffort, Occlusion

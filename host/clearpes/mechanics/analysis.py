@@ -14,7 +14,6 @@ from clearpes.formats import read
 from clearpes.mechanics.breath import Breath, ChestWall, Occlusion
 from clearpes.mechanics.conditioning import beside_pes, from_rate, mend, to_rate
 from clearpes.mechanics.events import Effort, Hold, Inflation, Synchrony
-from clearpes.mechanics.exclusions import sound
 from clearpes.mechanics.finding import Findings, check_ecw, find_breaths
 from clearpes.mechanics.measure import measure_all
 from clearpes.mechanics.pairing import synchrony
@@ -25,6 +24,7 @@ from clearpes.methods.segments import Progress
 from clearpes.methods.whole import breath_lost
 from clearpes.recording import Recording
 from clearpes.result import Cleaned, Signal
+from clearpes.stretches import runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,8 @@ class Analysis:
     """Gastric pressure, with the heart taken out."""
     edi: Signal | None = field(repr=False)
     """In µV. It is only drawn: no number comes from it."""
+    infant: bool = False
+    """Whether the breaths are under 100 mL, so that no adult's usual value applies. It takes flow to tell."""
 
     @property
     def synchrony(self) -> Synchrony:
@@ -65,10 +67,13 @@ class Analysis:
         return np.array([getattr(breath, name) for breath in self.breaths], np.float64)
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write the tables and `report.html`, all or none, and return their paths."""
+        """Write `breaths.csv`, `definitions.csv` and `report.html`, and return their paths.
+
+        `efforts.csv` and `holds.csv` go beside them. All five are written, or none.
+        """
         from clearpes.report import write_all
 
-        return write_all(self, Path(folder))
+        return [path for path in write_all(self, Path(folder)) if path.stem not in ("efforts", "holds")]
 
 
 def analyze(
@@ -117,25 +122,27 @@ def analyze(
     for caution in cautions:
         warnings.warn(caution, ClearpesWarning, stacklevel=2)
 
-    traces = found.traces
-    flags = traces.flags[
-        np.rint(np.arange(len(raw)) * (traces.fs / fs)).astype(int).clip(max=len(traces.pes) - 1)
-    ]
-    cleaned.flags[:] = cleaned.flags & ~np.uint8(Flag.SPASM) | flags & Flag.SPASM.value
+    traces, slowed_fs = found.traces, fs / found.traces.scale.slowing
+    raw_breaths = _before_cleaning(found, to_rate(mended, slowed_fs))  # while few full-rate arrays are held
+    cleaned.flags[:] &= ~np.uint8(Flag.SPASM)
+    for start, stop in runs(traces.flags & Flag.SPASM.value != 0):
+        cleaned.flags[round(start * slowed_fs / traces.fs) : round(stop * slowed_fs / traces.fs)] |= (
+            Flag.SPASM.value
+        )
 
     def at_own_rate(values: Signal) -> Signal:
-        return from_rate(values, fs, len(raw))
+        return from_rate(values, slowed_fs, len(raw))
 
-    pmus = at_own_rate(np.where(sound(traces), found.pmus, np.nan))
+    pmus = from_rate(found.pmus, fs, len(raw))
     used_paw, used_flow = beside_pes("Paw", paw, len(raw)), beside_pes("flow", flow, len(raw))
     if used_paw is not None:
         used_paw = None if traces.paw is None else mend("Paw", used_paw, fs, []) + at_own_rate(0 * traces.paw)
     if used_flow is not None and traces.flow:
         used_flow = found.flow_sign * mend("flow", used_flow, fs, [])
-        used_flow -= at_own_rate(np.where(traces.flow.lost, np.nan, traces.flow.offset))
+        used_flow -= at_own_rate(np.where(traces.flow.lost, np.nan, traces.flow.offset / traces.scale.flow))
     return Analysis(
         breaths=tuple(found.breaths),
-        raw_breaths=_before_cleaning(found, to_rate(mended, fs)),
+        raw_breaths=raw_breaths,
         occlusions=tuple(found.occlusions),
         chest_wall=found.chest_wall,
         cautions=(*given, *cautions),
@@ -151,11 +158,15 @@ def analyze(
         holds=tuple(found.holds),
         pga=pga,
         edi=beside_pes("Edi", edi, len(raw)),
+        infant=traces.scale.is_small,
     )
 
 
 def _before_cleaning(found: Findings, pes: Signal) -> tuple[Breath, ...]:
-    uncleaned = Traces(pes, found.traces.flags, found.traces.paw)
+    scale = found.traces.scale
+    uncleaned = Traces(pes, found.traces.flags, found.traces.paw, scale)
     uncleaned.flow = found.traces.flow
     spans = [span.with_peak_in(uncleaned.pes) for span in found.spans]
-    return tuple(measure_all(uncleaned, spans, found.chest_wall.elastance_cmh2o_l))
+    return tuple(
+        map(scale.back, measure_all(uncleaned, spans, found.chest_wall.elastance_cmh2o_l / scale.enlargement))
+    )

@@ -5,17 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from clearpes.mechanics.breath import ASSUMED_ECW_CMH2O_L, ChestWall
+from clearpes.mechanics.evidence import Hump
 from clearpes.mechanics.exclusions import spoilt_by
-from clearpes.mechanics.muscles import Hump
 from clearpes.mechanics.shapes import first
 from clearpes.mechanics.traces import Flow, Traces
-from clearpes.mechanics.ventilator import LEAST_DIP_CMH2O, Inflow
+from clearpes.mechanics.ventilator import Inflow
 from clearpes.result import Signal
 from clearpes.stretches import runs
 
 EXPIRING = "Pes rises as air leaves, so expiratory muscles are at work"
 
 _FIRST_GUESS_SHARES = 0.3, 0.9  # of the breath's volume has left: most efforts are over, and none has begun
+_INFANT_SHARE = 0.5  # for the size of its breaths, an infant's chest wall is far softer than an adult's
 _MARGIN_S = 0.1
 _TAIL_PARTS = 3  # an effort's tail goes on for a third of its fall again
 _SHORTEST_S = 0.2
@@ -48,7 +49,7 @@ def first_guess(traces: Traces, flow: Flow, inflows: list[Inflow]) -> float:
             stretches.append((begin, end))
     measured = _measure(traces, flow, stretches)
     slope = float(np.median([each.slope for each in measured])) if measured else 0
-    return slope if slope * flow.tidal_volume_l >= _LEAST_RECOIL_CMH2O else ASSUMED_ECW_CMH2O_L
+    return slope if slope * flow.tidal_volume_l >= _LEAST_RECOIL_CMH2O else _usual(traces)
 
 
 def measure_chest_wall(
@@ -64,8 +65,12 @@ def measure_chest_wall(
     return wall
 
 
-def assumed(why: str) -> ChestWall:
-    return ChestWall(ASSUMED_ECW_CMH2O_L, "assumed", why)
+def _usual(traces: Traces) -> float:
+    return ASSUMED_ECW_CMH2O_L * (_INFANT_SHARE if traces.scale.is_small else 1)
+
+
+def assumed(traces: Traces, why: str) -> ChestWall:
+    return ChestWall(_usual(traces), "assumed", why)
 
 
 def _from_breaths(traces: Traces, flow: Flow, inflows: list[Inflow], humps: list[Hump]) -> ChestWall:
@@ -75,15 +80,15 @@ def _from_breaths(traces: Traces, flow: Flow, inflows: list[Inflow], humps: list
             False
         )
     for inflow in inflows:
-        if inflow.dip_cmh2o >= LEAST_DIP_CMH2O:
+        if inflow.pulled:
             relaxed[inflow.begin : inflow.release + margin] = False
     relaxed[[inflow.begin for inflow in inflows]] = False  # a level for each breath, so that no drift matters
     stretches = _measure(traces, flow, runs(relaxed))
     if len(stretches) < _LEAST_STRETCHES:
-        return assumed("the muscles are seldom relaxed while the volume changes")
+        return assumed(traces, "the muscles are seldom relaxed while the volume changes")
     slopes, weights, rises = np.transpose(stretches)
     if np.median(rises) > _EXPIRATORY_RISE_CMH2O:
-        return assumed(EXPIRING)
+        return assumed(traces, EXPIRING)
     order = np.argsort(slopes)
     middle = slopes[order][np.searchsorted(weights[order].cumsum(), weights.sum() / 2)]
     errors = np.abs(slopes - middle) * np.sqrt(weights)
@@ -91,9 +96,9 @@ def _from_breaths(traces: Traces, flow: Flow, inflows: list[Inflow], humps: list
     kept = errors <= _OUTLIER_SPREADS * spread
     slope = float(np.average(slopes[kept], weights=weights[kept]))
     if slope * flow.tidal_volume_l < _LEAST_RECOIL_CMH2O:
-        return assumed("Pes doesn't fall as air leaves, as when the muscles never quite relax")
+        return assumed(traces, "Pes doesn't fall as air leaves, as when the muscles never quite relax")
     if spread / np.sqrt(weights[kept].sum()) > _LARGEST_ERROR_SHARE * slope:
-        return assumed("the relaxed parts of the breaths disagree")
+        return assumed(traces, "the relaxed parts of the breaths disagree")
     return ChestWall(slope, "measured", f"the relaxed parts of {kept.sum()} breaths")
 
 

@@ -9,6 +9,7 @@ from clearpes.stretches import Mask, bridge, runs
 
 RATE_HZ = 100
 
+_BLOCK = 100_000
 _FEW_SAMPLES = 5
 _LONGEST_WILD_S = 0.03
 _BRIDGED_S = (0.1, 0.3)  # a gap this short is always bridged, and one longer than this never
@@ -73,7 +74,7 @@ def _wild(values: Signal, lost: Mask, fs: float) -> Mask:
 
 def _places(samples: int, fs: float) -> Signal:
     """Of each sample at RATE_HZ, among those at `fs`."""
-    return np.arange(int((samples - 1) * RATE_HZ / fs) + 1) * (fs / RATE_HZ)
+    return np.arange(int((samples - 1) * RATE_HZ / fs) + 1, dtype=np.float64) * (fs / RATE_HZ)
 
 
 def nearest(values: NDArray[np.uint8], fs: float) -> NDArray[np.uint8]:
@@ -100,4 +101,9 @@ def to_rate(values: Signal, fs: float) -> Signal:
 
 def from_rate(values: Signal, fs: float, samples: int) -> Signal:
     """Back at the recording's own rate."""
-    return np.asarray(np.interp(np.arange(samples) * (RATE_HZ / fs), np.arange(len(values)), values))
+    own = np.empty(samples)
+    for start in range(0, samples, _BLOCK):
+        places = np.arange(start, min(start + _BLOCK, samples)) * (RATE_HZ / fs)
+        near = np.arange(min(int(places[0]), len(values) - 1), min(int(places[-1]) + 2, len(values)))
+        own[start : start + _BLOCK] = np.interp(places, near, values[near])
+    return own

@@ -38,7 +38,7 @@ class Effort:
     cycling_delay_s: float = quantity(
         "Cycling delay",
         "s",
-        "From when Pmus has fallen to 70% of its peak to the end of the inflation. Negative if that is early.",
+        "From when Pmus has fallen to 70% of its peak to the end of the inflation. Negative if early.",
     )
     peepi_cmh2o: float = quantity(
         "Intrinsic PEEP", "cmH2O", "Dynamic: the fall of Pes from rest to the start of inspiratory flow."

@@ -1,4 +1,4 @@
-"""From cleaned signals to efforts, inflations, holds and breaths: the one path that files and the monitor share."""
+"""From cleaned signals to all that happened in them: the one path that files and the monitor share."""
 
 import math
 import numbers
@@ -6,44 +6,50 @@ from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from clearpes.errors import InputError
 from clearpes.mechanics import sensors
 from clearpes.mechanics.breath import Breath, ChestWall, Occlusion
 from clearpes.mechanics.chest_wall import EXPIRING, assumed, first_guess, measure_chest_wall
 from clearpes.mechanics.closures import Closure, find_closures
+from clearpes.mechanics.conditioning import to_rate
 from clearpes.mechanics.efforts import list_inflations, measure_efforts
 from clearpes.mechanics.events import Effort, Hold, Inflation
-from clearpes.mechanics.exclusions import CUT_OFF, why_left_out
+from clearpes.mechanics.evidence import Evidence, Hump
+from clearpes.mechanics.exclusions import CUT_OFF, sound, why_left_out
 from clearpes.mechanics.holds import held_elastance, measure_holds
 from clearpes.mechanics.lung import Lung
 from clearpes.mechanics.measure import measure_all
-from clearpes.mechanics.muscles import Hump, HumpFinder, muscle_pressure, slack
+from clearpes.mechanics.muscles import find_humps, muscle_pressure
 from clearpes.mechanics.pairing import Pair, pair
-from clearpes.mechanics.preparing import prepare, prepared
+from clearpes.mechanics.preparing import mended, prepare
 from clearpes.mechanics.shapes import Span, levelling, smooth
 from clearpes.mechanics.spans import lone, spans_from_pairs
 from clearpes.mechanics.spasms import flag_spasms
-from clearpes.mechanics.traces import PES_SMOOTHING_S, Flow, Traces
+from clearpes.mechanics.traces import Flow, Traces
 from clearpes.mechanics.ventilator import Inflow, find_inflows
 from clearpes.result import Signal
 from clearpes.stretches import bridge
 
 _LARGEST_ECW_CMH2O_L = 1000
 _LONGEST_EXPIRATION_S = 6.0
+_PGA_SMOOTHING_S = 0.1
 _REFITS = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """`traces`, `spans` and `pmus` are at `traces.fs`, and all else is in seconds."""
+    """`traces` and `spans` are at an adult's scale. All else is at the patient's own."""
 
     traces: Traces
     spans: list[Span]
     breaths: list[Breath]
     """One for each of `spans`."""
     pmus: Signal
+    """At RATE_HZ, and NaN where Pes is spoilt."""
+    flags: NDArray[np.uint8]
+    """At RATE_HZ: the cleaner's, with spasms judged again."""
     efforts: list[Effort]
     inflations: list[Inflation]
     holds: list[Hold]
@@ -77,34 +83,41 @@ def find_breaths(
     check_ecw(ecw_cmh2o_l)
     cautions: list[str] = []
     traces, from_pes, flow_sign = prepare(pes, fs, flags, flow, paw, cgo, cautions)
-    gastric = prepared("Pga", pga, fs, len(pes), cautions)
+    scale, gastric = traces.scale, mended("Pga", pga, fs, len(pes), cautions)
     if gastric is not None:
-        gastric = np.where(np.isnan(gastric), np.nan, smooth(bridge(gastric), traces.fs, PES_SMOOTHING_S))
+        gastric = to_rate(gastric, fs / scale.slowing)
+        gastric = np.where(np.isnan(gastric), np.nan, smooth(bridge(gastric), traces.fs, _PGA_SMOOTHING_S))
 
     inflows = find_inflows(traces)
     closures = find_closures(traces, inflows)
-    given = None if ecw_cmh2o_l is None else ChestWall(float(ecw_cmh2o_l), "given")
+    given = None if ecw_cmh2o_l is None else ChestWall(ecw_cmh2o_l / scale.enlargement, "given")
     if traces.flow:
         wall, humps = _muscles(traces, traces.flow, inflows, closures, given)
     else:
         flag_spasms(traces, inflows, closures)
-        wall, humps = given or assumed("there is no flow"), _falls_of_pes(traces, from_pes)
+        wall, humps = given or assumed(traces, "there is no flow"), _falls_of_pes(traces, from_pes)
     humps = _with_occluded(humps, closures)
     pressed = [Hump(*swing[:3]) for closure in closures for swing in closure.swings if swing.sign > 0]
-    pmus = muscle_pressure(traces, slack(traces, wall.elastance_cmh2o_l), [*humps, *pressed])
+    pmus = muscle_pressure(traces, traces.slack(wall.elastance_cmh2o_l), [*humps, *pressed])
     pairs = pair(traces, pmus, humps, inflows, closures)
 
     spans = _spans(traces, from_pes, pairs, inflows)
-    breaths = measure_all(traces, spans, wall.elastance_cmh2o_l)
+    breaths = list(map(scale.back, measure_all(traces, spans, wall.elastance_cmh2o_l)))
+    efforts = measure_efforts(traces, pmus, gastric, pairs, inflows, wall.evidence == EXPIRING)
     onsets = {inflow.begin: min(each.hump.onset, inflow.begin) for each in pairs for inflow in each.inflows}
+    holds, occlusions = measure_holds(traces, closures, onsets)
+    wall = scale.back(wall) if ecw_cmh2o_l is None else ChestWall(float(ecw_cmh2o_l), "given")
+    pmus[~sound(traces)] = np.nan
     return Findings(
         traces,
         spans,
         breaths,
-        pmus,
-        measure_efforts(traces, pmus, gastric, pairs, inflows, wall.evidence == EXPIRING),
-        list_inflations(traces, pairs, inflows),
-        *measure_holds(traces, closures, onsets),
+        pmus[:: scale.slowing],
+        traces.flags[:: scale.slowing],
+        list(map(scale.back, efforts)),
+        list(map(scale.back, list_inflations(traces, pairs, inflows))),
+        list(map(scale.back, holds)),
+        list(map(scale.back, occlusions)),
         wall,
         flow_sign,
         cautions + sensors.implausible(breaths, wall),
@@ -118,7 +131,7 @@ def _muscles(
     ecw = given.elastance_cmh2o_l if given else first_guess(traces, flow, inflows)
     lung = None if traces.airway is None else Lung(traces, traces.airway, flow)
     flag_spasms(traces, inflows, closures, ecw, lung)
-    humps = HumpFinder(traces, flow, lung, inflows, ecw).find()
+    humps = find_humps(traces, Evidence(traces, flow, lung, inflows, ecw), inflows)
     if given:
         return given, humps
     for _ in range(_REFITS):
@@ -126,7 +139,7 @@ def _muscles(
             held_elastance(traces, flow, each, _onset(humps, each.after)) for each in closures if each.after
         ]
         wall = measure_chest_wall(traces, flow, inflows, humps, [each for each in held if each is not None])
-        humps = HumpFinder(traces, flow, lung, inflows, wall.elastance_cmh2o_l).find()
+        humps = find_humps(traces, Evidence(traces, flow, lung, inflows, wall.elastance_cmh2o_l), inflows)
     return wall, humps
 
 

@@ -19,7 +19,7 @@ _SWING_SHARE, _SWING_SHARE_WITH_HEART = 0.25, 0.45
 _SINE_WIDTH = 1 / 3  # the share of its period that a sine spends in its lowest quarter
 _ASYMMETRY_WEIGHT = 0.1
 _NEIGHBOURS = 8
-_FASTEST_PER_MIN = 72  # breathing at 60 a minute varies up to here
+_FASTEST_PER_MIN = 120  # an infant's breathing at 100 a minute varies up to here
 _SLOWEST_HEART_PER_MIN = 36
 _LARGEST_HEART_CMH2O = 8.0
 
@@ -58,7 +58,7 @@ def spans_from_pes(traces: Traces) -> list[Span]:
         if swing < least[traces.second(trough.at)] / 2 or span.peak <= span.onset:
             continue
         rate = 60 * fs / np.median(np.diff([each.at for each in near])) if len(near) > 1 else 0
-        if swing < _LARGEST_HEART_CMH2O or rate > 2 * _FASTEST_PER_MIN:
+        if swing < _LARGEST_HEART_CMH2O or rate > _FASTEST_PER_MIN:
             if rate > _FASTEST_PER_MIN:
                 span.left_out = "too fast for a breath"
             elif rate > _SLOWEST_HEART_PER_MIN and traces.flags[span.peak] & HEART_LEFT_IN:

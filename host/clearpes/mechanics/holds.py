@@ -109,7 +109,10 @@ def _occluded(
         falling = paw[swing.onset : swing.peak + 1]
         begin = first(falling[0] - falling >= _P01_FROM_CMH2O, 0)
         values["occlusion_pressure_cmh2o"] = effort.paw_fall_cmh2o
-        values["p01_cmh2o"] = falling[begin] - falling[min(begin + traces.samples(_P01_S), len(falling) - 1)]
+        values["p01_cmh2o"] = (
+            falling[begin]
+            - falling[min(begin + traces.samples(_P01_S * traces.scale.slowing), len(falling) - 1)]
+        )
     return dict.fromkeys(_OCCLUDED, effort.left_out or "the chest was pressed, and there was no effort")
 
 

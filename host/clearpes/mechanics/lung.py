@@ -1,4 +1,4 @@
-"""The lung's equation of motion, as a second witness: an effort shows in Paw and flow too, and a heartbeat doesn't."""
+"""The lung's equation of motion, as a witness: an effort shows in Paw and flow, and a heartbeat doesn't."""
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class Lung:
         return float(np.mean(self._errors))
 
     def shows(self, onset: int, peak: int, pmus_cmh2o: float, ecw_cmh2o_l: float) -> bool | None:
-        """Whether Paw and flow show this change of muscle pressure too. None if the fit is too loose to say."""
+        """Whether Paw and flow show this change of muscle pressure too. None if the fit can't say."""
         first, last = (min(round(at / self._step), len(self._paw) - 1) for at in (onset, peak))
         chunk, terms = int(first / self._chunk), self._terms[first : last + 1]
         slack = self._paw[first : last + 1] - terms @ self._coefficients[chunk] - ecw_cmh2o_l * terms[:, 0]
@@ -49,9 +49,13 @@ class Lung:
 
 def _fit(terms: Signal, across: Signal) -> tuple[Signal, float]:
     """Least squares, with less weight for what fits badly, such as a spasm."""
-    weights, coefficients, errors = np.ones(len(across)), np.zeros(terms.shape[1]), np.abs(across)
+    weights: Signal = np.ones(len(across))
+    coefficients: Signal
+    coefficients, errors = np.zeros(terms.shape[1]), np.abs(across)
     for _ in range(_REWEIGHTINGS):
-        coefficients = np.linalg.lstsq(terms * weights[:, None], across * weights, rcond=None)[0]
+        coefficients = np.asarray(
+            np.linalg.lstsq(terms * weights[:, None], across * weights, rcond=None)[0], np.float64
+        )
         errors = np.abs(across - terms @ coefficients)
         weights = 1 / np.hypot(1, errors / (2 * np.quantile(errors, 0.75) + 1e-9))
     return coefficients, float(np.quantile(errors, 0.75))

@@ -21,7 +21,7 @@ STILL_LEAVING = "air was still leaving"
 
 _UNSEEN_START_S, _LEVEL_S = 0.05, 0.4
 _REST_S, _PLATEAU_S = 0.1, 0.05
-_VALVE_S = 0.03  # Paw drops this long before expiration shows in smoothed flow
+_VALVE_S = 0.07  # Paw drops before expiration shows in smoothed flow, and at 20 Hz a sample sooner still
 _LEAST_RELAXED_CORRELATION = 0.85
 # A lung that empties at this share of its fastest still holds about 0.5 cmH2O of a usual breath's recoil.
 _LEAVING_SHARE, _LEAVING_L_S = 0.05, (0.01, 0.05)

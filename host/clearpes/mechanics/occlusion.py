@@ -1,4 +1,4 @@
-"""Efforts against a closed airway, and presses on the chest. They are sought in Paw, so a dead balloon fails."""
+"""Efforts against a closed airway, and presses on the chest, sought in Paw so that a dead balloon fails."""
 
 from typing import NamedTuple
 

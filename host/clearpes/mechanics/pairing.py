@@ -10,14 +10,14 @@ import numpy as np
 
 from clearpes.mechanics.closures import Closure
 from clearpes.mechanics.events import ASYNCHRONIES, OUTCOMES, Effort, Inflation, Outcome, Synchrony
-from clearpes.mechanics.muscles import Hump
+from clearpes.mechanics.evidence import Hump
 from clearpes.mechanics.shapes import among_neighbours
 from clearpes.mechanics.traces import Traces
 from clearpes.mechanics.ventilator import LEAST_DIP_CMH2O, Inflow
 from clearpes.result import Signal
 
 CLOSE_CALL = "began so near the start of the inflation that either may have come first"
-AS_IT_FADED = "the inflation came as the effort faded, and may have been mandatory"
+AS_IT_FADED = "the inflation came as the effort faded, which may be chance"
 
 _TOGETHER_S = 0.1  # onsets are known no better
 _CLOSE_S = 0.2
@@ -73,16 +73,16 @@ def pair(
 
 
 def _is_answered(each: Pair, closure: Closure) -> bool:
-    """The effort that ends a hold is the next breath's, unless it was made against the closed airway first."""
+    """The effort that ends a hold is the next breath's, unless it met the closed airway first."""
     return not any(each.hump.onset <= dip.peak <= each.hump.end for dip in closure.swings)
 
 
 def _claim(traces: Traces, pmus: Signal, humps: list[Hump], inflows: list[Inflow]) -> list[Pair]:
     """Each inflow goes to the effort that was under way when it started."""
     pairs, ends = [Pair(hump) for hump in humps], [hump.end for hump in humps]
-    dips = among_neighbours([inflow.dip_cmh2o for inflow in inflows], 50) if inflows else []
+    dips = among_neighbours([inflow.dip_cmh2o for inflow in inflows], 50)
     for inflow, usual_dip in zip(inflows, dips, strict=True):
-        may_lag = inflow.dip_cmh2o >= LEAST_DIP_CMH2O or not inflow.pushed
+        may_lag = inflow.pulled or inflow.pushed is None
         lacks_dip = (
             usual_dip >= 2 * LEAST_DIP_CMH2O
         )  # where triggers show plainly, a breath with none wasn't one
@@ -140,7 +140,7 @@ def _doubts(traces: Traces, pmus: Signal, each: Pair) -> tuple[str, ...]:
     if each.outcome not in ("triggered", "double trigger"):
         return ()
     inflow = each.inflows[0]
-    if inflow.dip_cmh2o >= LEAST_DIP_CMH2O:
+    if inflow.pulled:
         return ()
     if inflow.start <= hump.onset:
         return (CLOSE_CALL,)

@@ -1,4 +1,4 @@
-"""From the signals as given to traces that can be trusted: mended, at one rate, alive and the right way up."""
+"""From the signals as given to sound traces: mended, at one rate, alive and the right way up."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from clearpes.mechanics.airflow import prepare_flow
 from clearpes.mechanics.conditioning import beside_pes, mend, nearest, to_rate
 from clearpes.mechanics.from_pes import spans_from_pes
 from clearpes.mechanics.lung import Lung
+from clearpes.mechanics.scale import find_scale
 from clearpes.mechanics.shapes import Span
 from clearpes.mechanics.signs import upside_down
 from clearpes.mechanics.traces import Flow, Traces
@@ -22,12 +23,11 @@ _LEAST_LEAK_PRESSURE_CMH2O = 0.25
 _BETTER_FIT = 0.9
 
 
-def prepared(
+def mended(
     name: str, values: ArrayLike | None, fs: float, samples: int, cautions: list[str]
 ) -> Signal | None:
-    """A signal beside Pes, mended and at the analysis's rate."""
     signal = beside_pes(name, values, samples)
-    return None if signal is None else to_rate(mend(name, signal, fs, cautions), fs)
+    return None if signal is None else mend(name, signal, fs, cautions)
 
 
 def prepare(
@@ -42,36 +42,43 @@ def prepare(
     """Also returns the breaths that Pes shows by itself, and the sign that flow was given."""
     if flags is not None and np.shape(flags) != pes.shape:
         raise InputError(f"the flags have shape {np.shape(flags)}: give one for each of Pes's {len(pes)}")
-    mended = mend("Pes", pes, fs, cautions)
+    whole = mend("Pes", pes, fs, cautions)
     bits = np.zeros(len(pes), np.uint8) if flags is None else np.array(flags, np.uint8)
-    if mended is not pes:
-        bits[(mended != pes) & np.isfinite(mended)] &= ~np.uint8(Flag.GAP | Flag.SATURATED)
-    bits[~np.isfinite(mended)] |= Flag.GAP.value
-    removed = beside_pes("the removed heart", cgo, len(pes))
-    traces = Traces(
-        to_rate(mended, fs),
-        nearest(bits, fs),
-        prepared("Paw", paw, fs, len(pes), cautions),
-        None if removed is None else to_rate(removed, fs),
+    if whole is not pes:
+        bits[(whole != pes) & np.isfinite(whole)] &= ~np.uint8(Flag.GAP | Flag.SATURATED)
+    bits[~np.isfinite(whole)] |= Flag.GAP.value
+    airway, measured = (mended(*each, fs, len(pes), cautions) for each in (("Paw", paw), ("flow", flow)))
+    scale = find_scale(whole, measured, airway, fs)
+    fs /= scale.slowing
+    airway, measured, removed = (
+        None if signal is None else to_rate(signal, fs)
+        for signal in (airway, measured, beside_pes("the removed heart", cgo, len(pes)))
     )
-    measured = prepared("flow", flow, fs, len(pes), cautions)
+    traces = Traces(to_rate(whole, fs), nearest(bits, fs), airway, scale, removed)
+    if measured is not None:
+        measured *= scale.flow
     if len(traces.pes) < traces.fs:
         traces.paw = None
         return traces, [], 1
     from_pes = spans_from_pes(traces)
     if traces.paw is not None and (zeroed := sensors.zeroing(traces.paw, traces.fs)).any():
         cautions.append(
-            f"Paw drops to zero {len(runs(zeroed))} time(s), as when a ventilator zeroes its sensors, so Paw and flow were not used there"
+            f"Paw drops to zero {len(runs(zeroed))} time(s), as when a ventilator zeroes its sensors, "
+            "so Paw and flow were not used there"
         )
         for signal in traces.paw, measured:
             if signal is not None:
                 signal[zeroed] = np.nan
     if traces.paw is not None:
         dead = sensors.dead_paw(traces, traces.paw, from_pes)
-        traces.paw = _where_alive("Paw", traces.paw, dead, traces.fs, cautions)
+        traces.paw = _where_alive("Paw", traces.paw, dead, traces.fs * scale.slowing, cautions)
     if measured is not None:
         measured = _where_alive(
-            "flow", measured, sensors.dead_flow(traces, measured, from_pes), traces.fs, cautions
+            "flow",
+            measured,
+            sensors.dead_flow(traces, measured, from_pes),
+            traces.fs * scale.slowing,
+            cautions,
         )
     return traces, from_pes, 1 if measured is None else _add_flow(traces, measured, from_pes, cautions)
 
@@ -92,8 +99,9 @@ def _add_flow(traces: Traces, measured: Signal, from_pes: list[Span], cautions: 
         )
         return 1
     offset_l_s = float(np.median(flow.offset[::8]))
+    own_l_min = 60 * offset_l_s / traces.scale.flow
     if abs(offset_l_s) >= _NOTABLE_OFFSET_L_S:
-        cautions.append(f"flow has an offset or leak of {60 * offset_l_s:+.1f} L/min, which was taken off")
+        cautions.append(f"flow has an offset or leak of {own_l_min:+.1f} L/min, which was taken off")
     if offset_l_s >= _NOTABLE_OFFSET_L_S and traces.airway is not None:
         flow = _offset_or_leak(traces, traces.airway, measured, flow)
     traces.flow = flow

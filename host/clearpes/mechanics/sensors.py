@@ -60,7 +60,7 @@ def dead_paw(traces: Traces, paw: Signal, from_pes: list[Span]) -> Mask:
 
 
 def zeroing(paw: Signal, fs: float) -> Mask:
-    """Where a ventilator opens its sensors to the air for a moment: Paw drops from PEEP to nothing at once."""
+    """Where a ventilator opens its sensors to the air: Paw drops from PEEP to nothing at once."""
     found, edge = np.zeros(len(paw), bool), round(_DROP_S * fs)
     if not np.nanquantile(paw, 0.2) >= _LEAST_INFLATION_CMH2O:
         return found

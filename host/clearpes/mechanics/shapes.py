@@ -78,6 +78,8 @@ def among_neighbours(values: Sequence[float] | Signal, percentile: float, count:
     """For each of a run of breaths, that percentile of those around it."""
     from scipy.ndimage import percentile_filter
 
+    if not len(values):
+        return np.zeros(0)
     size = min(count, len(values) | 1)
     return np.asarray(percentile_filter(np.array(values, float), percentile, size, mode="reflect"))
 

@@ -1,4 +1,4 @@
-"""The breath table's rows, from the two streams: one for each inflow, and one for each effort that got none."""
+"""The breath table's rows, from the two streams: each inflow, and each effort that got none."""
 
 from clearpes.mechanics.exclusions import why_left_out
 from clearpes.mechanics.from_pes import LEAST_SWING_CMH2O

@@ -1,6 +1,7 @@
 """Swings of Pes that neither the chest wall nor the airway accounts for.
 
-The cleaner flags spasms from Pes alone, so it takes a hold or a stacked breath for one. Its flag is replaced here.
+The cleaner flags spasms from Pes alone, so it takes a hold or a stacked breath for one.
+Its flag is replaced here.
 """
 
 import numpy as np

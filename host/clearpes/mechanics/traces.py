@@ -1,4 +1,4 @@
-"""The signals of one recording, made ready for finding and measuring. All are at RATE_HZ."""
+"""The signals of one recording, ready for finding and measuring: at RATE_HZ, and at an adult's scale."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from clearpes.flags import Flag
 from clearpes.mechanics.conditioning import RATE_HZ
+from clearpes.mechanics.scale import Scale
 from clearpes.mechanics.shapes import smooth, usual_noise, usual_range, usual_size
 from clearpes.result import Signal
 from clearpes.stretches import Mask, bridge
@@ -48,11 +49,17 @@ class Traces:
     """`pes` and `outline` have their gaps bridged, and `flags` says where those were."""
 
     def __init__(
-        self, pes: Signal, flags: NDArray[np.uint8], paw: Signal | None, cgo: Signal | None = None
+        self,
+        pes: Signal,
+        flags: NDArray[np.uint8],
+        paw: Signal | None,
+        scale: Scale,
+        cgo: Signal | None = None,
     ) -> None:
         self.fs = fs = RATE_HZ
         self.flags = flags
         self.paw = paw
+        self.scale = scale
         self.flow: Flow | None = None
         self.unfit = np.zeros(len(pes), bool)
         """Where Pes falls far, and Paw and flow show nothing of it."""
@@ -74,6 +81,12 @@ class Traces:
     def airway_noise(self) -> Signal:
         """For each second, the RMS of the noise left in `airway`."""
         return np.zeros(len(self.ripple)) if self.paw is None else usual_noise(bridge(self.paw), self.fs)
+
+    def slack(self, ecw_cmh2o_l: float) -> Signal:
+        """Pes less the chest wall's recoil. It is level while the muscles rest, and an effort is a trough."""
+        if self.flow is None:
+            return self.pes
+        return self.pes - ecw_cmh2o_l * smooth(self.flow.volume, self.fs, PES_SMOOTHING_S)
 
     def has_airway(self, begin: int, end: int) -> bool:
         """Whether both Paw and flow are known throughout."""

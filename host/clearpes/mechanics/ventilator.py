@@ -53,6 +53,11 @@ class Inflow:
     """Where Paw fell, if the patient's own pull kept air from leaving until later."""
 
     @property
+    def pulled(self) -> bool:
+        """Whether Paw shows that the patient began it."""
+        return self.dip_cmh2o >= LEAST_DIP_CMH2O or self.pushed is False
+
+    @property
     def cycled(self) -> int:
         """Where the ventilator stopped pushing."""
         return self.release if self.let_go is None else self.let_go
@@ -164,7 +169,8 @@ def _second_starts(traces: Traces, raised: Signal, flow: Flow, inflow: Inflow) -
     )
     if support < LEAST_SUPPORT_CMH2O:
         return []
-    starts, air = [], flow.smoothed[inflow.begin : inflow.end + 1]
+    starts: list[int] = []
+    air = flow.smoothed[inflow.begin : inflow.end + 1]
     for low, stop in runs(raised < support / 3):
         at = low + last(raised[low:stop] <= raised[low:stop].min() + support / 10, 0)
         since = starts[-1] - inflow.begin if starts else 0

@@ -34,7 +34,7 @@ class MuscleLane:
         self._flags = np.append(self._flags[new:], np.zeros(new, np.uint8))
         self._end = end
         count = min(new + _REDRAWN_S * RATE_HZ, len(found.pmus), _KEPT)
-        flags = found.traces.flags[-count:]
+        flags = found.flags[-count:]
         self._pmus[-count:] = np.where(flags & SPOILING, np.nan, found.pmus[-count:])
         self._flags[-count:] = flags
         self._pmus[-_UNSURE_S * RATE_HZ :] = np.nan

@@ -8,7 +8,7 @@ import click
 import clearpes
 from clearpes.mechanics.finding import check_ecw
 from clearpes.output import check_folder
-from clearpes.report import FILES
+from clearpes.report import FILES, write_all
 from clearpes.report.summary import summarise
 from clearpes_tools.cli.options import block_option, ecw_option, method_option, reading_options
 from clearpes_tools.cli.progress import following
@@ -37,7 +37,7 @@ def command(file: Path, output: Path, method: str, ecw: float | None, **reading:
     recording = clearpes.read(file, **reading)
     with following(file) as progress:
         analysis = clearpes.analyze(recording, method=method, ecw_cmh2o_l=ecw, progress=progress)
-    written = analysis.write(output)
+    written = write_all(analysis, output)
     summary = summarise(analysis)
     for answer in summary.answers.values():
         click.echo("\n  ".join([answer.question, answer.text, *(f"- {each}" for each in answer.caveats)]))
