@@ -3,6 +3,7 @@
 import pytest
 
 from clearpes_sim.chip.parts import FOLDER_VARIABLE
+from clearpes_tools.bench import chip_command
 
 
 @pytest.fixture(autouse=True)
@@ -33,3 +34,13 @@ def test_missing_tools_are_named(cli, monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     done = cli("chip")
     assert done.status == 2 and "apt install nodejs npm" in done.err
+
+
+@pytest.mark.parametrize(
+    ("key", "limit", "step"),
+    [("mean_percent", 35, 0.1), ("worst_block_percent", 50, 0.1), ("free_heap_bytes", 64_000, -1)],
+)
+def test_each_target_is_missed_only_beyond_its_limit(key, limit, step):
+    met = {"name": "one-honeywell", "mean_percent": 35, "worst_block_percent": 50, "free_heap_bytes": 64_000}
+    assert chip_command.missed_targets(met) == []
+    assert len(chip_command.missed_targets(met | {key: limit + step})) == 1

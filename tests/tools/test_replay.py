@@ -10,12 +10,17 @@ import numpy as np
 import pytest
 
 from clearpes import Flag
+from clearpes.capture import read_capture
 from clearpes.link import board as client
+from clearpes_firmware import __version__
 from clearpes_firmware.app import App
+from clearpes_firmware.description import CORE_ID, describe
 from clearpes_firmware.dsp import signals
 from clearpes_firmware.run import Run
+from clearpes_sim.board import virtual_board
 from clearpes_sim.board.process import usable_micropython
 from clearpes_sim.board.thread import CPythonBoard
+from clearpes_sim.replay import from_simulator
 
 on_micropython = pytest.mark.skipif(not usable_micropython(), reason="needs MicroPython with viper")
 
@@ -29,6 +34,19 @@ def in_an_empty_folder(monkeypatch, tmp_path):
 def port():
     with contextlib.closing(CPythonBoard(None)) as board:
         yield board.port
+
+
+def board_described_as(monkeypatch, version, core_id, sensors=None):
+    """A `core_id` of None is left out, as firmware 0.1.0 leaves it."""
+
+    def described(*arguments):
+        entries = json.loads(describe(*arguments)) | {"firmware": version, "core_id": core_id}
+        return bytearray(
+            json.dumps({key: value for key, value in entries.items() if value is not None}), "utf-8"
+        )
+
+    monkeypatch.setattr("clearpes_firmware.app.describe", described)
+    return contextlib.closing(CPythonBoard(None if sensors is None else sensors.astype("<i2").tobytes()))
 
 
 def passing_summary(done):
@@ -149,11 +167,41 @@ def test_a_board_with_another_scale_is_refused(cli, monkeypatch):
         assert "scale" in only_error(cli("replay", "--port", board.port, "--duration", 5), 1)
 
 
+@pytest.mark.parametrize(("version", "core_id"), [("0.1.0", None), (__version__, "0123abcd")])
+def test_a_board_with_another_core_is_told_to_update_and_has_no_mismatches(
+    cli, monkeypatch, version, core_id
+):
+    with board_described_as(monkeypatch, version, core_id) as board:
+        done = cli("replay", "--port", board.port, "--json", "--junit", "out.xml")
+    line = only_error(done, 1)
+    assert f"the versions differ: the board has firmware {version}" in line and "`clearpes flash`" in line
+    assert done.out == "" and junit_failures() == ["the board answers to the end"]
+
+
+@pytest.mark.parametrize(("version", "core_id"), [("9.0.0", CORE_ID), (__version__, "")])
+def test_a_board_with_the_same_core_is_checked(cli, monkeypatch, version, core_id):
+    with board_described_as(monkeypatch, version, core_id) as board:
+        passing_summary(cli("replay", "--port", board.port, "--duration", 5, "--json"))
+
+
+def test_a_board_with_the_first_firmware_still_records(cli, monkeypatch):
+    with board_described_as(monkeypatch, "0.1.0", None, from_simulator(10).counts()) as board:
+        done = cli("record", "--port", board.port, "--duration", 1, "-o", "old.cpes")
+    assert done.status == 0, done.err
+    assert read_capture("old.cpes").description.firmware == "0.1.0"
+
+
+@on_micropython
+def test_micropython_is_told_which_core_it_has():
+    with virtual_board() as virtual, client.Board(virtual.port) as board:
+        assert board.description.core_id == CORE_ID
+
+
 def test_a_silent_board_fails_and_replaces_an_earlier_pass(cli, port, monkeypatch):
     arguments = "replay", "--port", port, "--duration", 5, "--junit", "out.xml"
     assert cli(*arguments).status == 0
     monkeypatch.setattr(client, "_GIVE_UP_S", 0.5)
-    monkeypatch.setattr(App, "step", lambda app: False)
+    monkeypatch.setattr(App, "_serve", lambda app: False)
     done = cli(*arguments)
     assert "no answer from a board" in only_error(done, 1) and done.out == ""
     assert junit_failures() == ["the board answers to the end"]

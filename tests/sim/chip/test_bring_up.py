@@ -7,11 +7,16 @@ import sys
 
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 
 import clearpes
+from clearpes.capture import read_capture
+from clearpes_firmware.core import Core
+from clearpes_firmware.dsp import signals
 from clearpes_sim.chip import FAULTS, EmulatedPico
 from clearpes_sim.pico import to_levels
-from clearpes_tools.bench import chip_command, speed, speed_command
+from clearpes_sim.replay import from_recording
+from clearpes_tools.bench import chip, speed, speed_command
 from clearpes_tools.chip.boot import chip_uf2
 
 pytestmark = [pytest.mark.chip, pytest.mark.usefixtures("chip_parts")]
@@ -63,41 +68,43 @@ def test_a_real_recording_on_a_sensor_comes_out_clean_in_a_capture(cli, recordin
     command = [sys.executable, "-m", "clearpes_tools", "board", file, "--chip"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as board:
         try:
-            done = cli(
-                "record",
-                "--port",
-                board.stdout.readline().strip(),
-                "--duration",
-                65,
-                "-o",
-                tmp_path / "a.cpes",
-            )
-        finally:
+            port = board.stdout.readline().strip()
+            done = cli("record", "--port", port, "--duration", 65, "-o", tmp_path / "a.cpes")
             board.send_signal(signal.SIGINT)
-    assert (done.status, board.returncode) == (0, 0)
-    cli("export", tmp_path / "a.cpes", "-o", tmp_path / "a.csv")
-    got = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
+            board.wait(60)
+        finally:
+            board.kill()
+    assert (done.status, board.returncode) == (0, 0) and "0 samples lost, 0 restarts" in done.out
+    capture = read_capture(tmp_path / "a.cpes")
+    sent, count = from_recording(clearpes.read(file)).pes, len(capture.raw)
+    assert min(np.std(sent[at : at + count] - capture.raw) for at in range(len(sent) - count)) < 0.1
+    expected = np.zeros(count * signals.RESULT_FIELDS, np.int32)
+    Core().process(capture.rows[:, 0].astype(np.int32), count, expected)
+    np.testing.assert_array_equal(capture.rows[:, 3:].ravel(), expected)
 
-    from clearpes_sim.replay import from_recording
-
-    sent, count = from_recording(clearpes.read(file)).pes, len(got)
-    start = min(
-        range(len(sent) - count), key=lambda at: np.abs(sent[at : at + count] - got["pes_raw_cmh2o"]).sum()
+    # Between this patient's breaths Pes is positive, and all that moves within a beat is the heart.
+    raw, clean = (
+        sliding_window_view(pes[45 * 200 : 62 * 200], 181) for pes in (capture.raw, capture.cleaned.pes)
     )
-    sent, wanted = sent[start : start + count], clearpes.clean(sent, 200).pes[start : start + count]
-    assert np.std(got["pes_raw_cmh2o"] - sent) < 0.1
-    settled = slice(45 * 200, 62 * 200)
-    assert np.std((got["pes_clean_cmh2o"] - wanted)[settled]) < 0.3 * np.std((sent - wanted)[settled])
+    before, after = (np.std((each[:, 90] - each.mean(1))[raw.min(1) > 0]) for each in (raw, clean))
+    assert before > 0.5 and after < 0.5 * before
 
 
 def test_every_wiring_meets_its_targets_for_load_and_heap(cli):
     done = cli("bench", "chip", "--json")
     figures = json.loads(done.out)
     assert (done.status, figures["missed"]) == (0, [])
-    assert len({sensor for wiring in figures["wirings"] for sensor in wiring["sensors"]}) == 6
+    assert [wiring["name"] for wiring in figures["wirings"]] == list(chip.WIRINGS)
     for wiring in figures["wirings"]:
         assert 10 < wiring["mean_percent"] < wiring["worst_block_percent"] <= 50
         assert wiring["free_heap_bytes"] >= 64_000
+
+
+def test_the_profile_names_the_drivers_viper_methods(monkeypatch):
+    monkeypatch.setattr(chip, "WARM_UP_S", 0.2)
+    load = chip.measure(chip.Trial([("ads1115", 0)]), chip_uf2(), 0.5, profile=True).load
+    calls = {function.name: function.calls for function in load.functions}
+    assert calls["ads1115.Ads1115.read"] == pytest.approx(8, abs=1)
 
 
 def test_the_profile_adds_up_and_agrees_with_the_counted_kernels(cli, monkeypatch):
@@ -107,13 +114,3 @@ def test_the_profile_adds_up_and_agrees_with_the_counted_kernels(cli, monkeypatc
     assert "adaptive.tick" in {function["name"] for function in figures["interpreter"]}
     assert figures["m0_core_percent"] + figures["interpreter_percent"] < figures["worst_block_percent"] + 2
     assert 0 < figures["sampling_percent"] < figures["worst_block_percent"] <= 50
-
-
-@pytest.mark.parametrize(
-    ("key", "limit", "step"),
-    [("mean_percent", 35, 0.1), ("worst_block_percent", 50, 0.1), ("free_heap_bytes", 64_000, -1)],
-)
-def test_each_target_is_missed_only_beyond_its_limit(key, limit, step):
-    met = {"name": "one-honeywell", "mean_percent": 35, "worst_block_percent": 50, "free_heap_bytes": 64_000}
-    assert chip_command.missed_targets(met) == []
-    assert len(chip_command.missed_targets(met | {key: limit + step})) == 1

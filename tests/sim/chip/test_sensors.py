@@ -4,6 +4,7 @@ import contextlib
 
 import numpy as np
 import pytest
+import serial
 
 from clearpes.commissioning import leave_to_repl
 from clearpes.commissioning.listen import listen
@@ -45,6 +46,7 @@ DIGITAL = ("UNPLUGGED", "FROZEN", "BROWNED_OUT")
         ([("mcp3008", 7), ("mcp3008", 2)], 10, ["UNPLUGGED"]),
         ([("mcp3208", 1), ("honeywell-spi", 1)], 3, ["UNPLUGGED"]),
         ([("ads1115", 5), ("ads1115", 4), ("ads1115", 7)], 1, [*DIGITAL, "JAMMED", "CLOCK_HELD"]),
+        ([("ads1115", 0), ("ads1115", 5), ("ads1115", 14)], 1, DIGITAL),
         ([("honeywell-i2c", 0), ("honeywell-i2c", 2)], 2, [*DIGITAL, "JAMMED", "CLOCK_HELD"]),
         ([("honeywell-spi", 0), ("honeywell-spi", 1)], 2, DIGITAL),
     ],
@@ -101,9 +103,10 @@ def test_a_hung_loop_is_ended_by_the_watchdog_and_the_calibration_stays():
         assert np.abs(listen(board, 100)[0][:, 0] - 500).max() <= 1
         board.close()
         pico.hang()
+        hung_s = pico.state().clock_s
         pico.wait(7)
         assert pico.state().watchdog_resets == 0
-        pico.wait(1.5)
+        pico.wait(hung_s + 8.5 - pico.state().clock_s)
         assert pico.state().watchdog_resets == 1
         with pico.connect(pico.uart_port) as again:
             assert again.status().run_id == 0
@@ -119,8 +122,6 @@ def test_leaving_for_the_repl_stops_the_watchdog():
 
 
 def test_a_jumper_skips_the_firmware(chip_parts):
-    import serial
-
     with (
         EmulatedPico(chip_parts, chip_uf2(), grounded=[22]) as pico,
         serial.Serial(pico.port, timeout=60) as repl,

@@ -38,14 +38,13 @@ def _three(sensor: str, channels: tuple[int, int, int] = (0, 1, 2)) -> Wiring:
 WIRINGS = {
     "one-honeywell": Trial([("honeywell-i2c", 0)]),
     "three-honeywells": Trial(_three("honeywell-i2c")),
-    "three-on-ads1115": Trial(_three("ads1115")),
     "three-on-ads1115-uart": Trial(_three("ads1115"), {"line": "uart"}),
     "two-on-ads1115-and-honeywell": Trial([("ads1115", 0), ("ads1115", 1), ("honeywell-i2c", 0)]),
     "three-ads1115s": Trial(_three("ads1115", (0, 4, 8))),
     "mcp3208-and-spi-honeywell": Trial([("mcp3208", 0), ("mcp3208", 1), ("honeywell-spi", 1)]),
     "three-on-adc": Trial(_three("adc")),
 }
-"""The usual one, and the dearest that each sensor allows."""
+"""The usual one, and the dearest that each kind of sensor allows. The UART costs more than USB."""
 
 
 @dataclass(frozen=True)

@@ -97,11 +97,11 @@ def _figures(name: str, trial: Trial, measured: Measured) -> dict[str, Any]:
 def _report(figures: dict[str, Any]) -> str:
     lines = [
         f"Shares of the 125 MHz core, for {figures['method']} on MicroPython {figures['micropython']}.",
-        f"{'wiring':24}{'mean':>8}{'worst 40 ms':>13}{'interrupt':>11}{'free heap':>11}{'stack':>7}",
+        f"{'wiring':30}{'mean':>8}{'worst 40 ms':>13}{'interrupt':>11}{'free heap':>11}{'stack':>7}",
     ]
     for each in figures["wirings"]:
         lines.append(
-            f"{each['name']:24}{each['mean_percent']:>7.1f}%{each['worst_block_percent']:>12.1f}%"
+            f"{each['name']:30}{each['mean_percent']:>7.1f}%{each['worst_block_percent']:>12.1f}%"
             f"{each['interrupt_percent']:>10.1f}%{each['free_heap_bytes']:>11,}{each['stack_bytes']:>7,}"
         )
     for each in figures["wirings"]:

@@ -21,7 +21,7 @@ _COUNTED_S = 8.0
 _HOST_SIGNAL_S = 600.0
 _SLOW_SIGNAL_S = 40.0  # dssst needs 32
 
-_CHIP_WIRING = "three-on-ads1115"
+_CHIP_WIRING = "three-on-ads1115-uart"
 _CHIP_KEYS = "interpreter_percent", "worst_block_percent", "sampling_percent"
 
 # Each figure's key, its words, and the most that meets its target.
@@ -92,8 +92,9 @@ def _chip_figures(method: str) -> dict[str, Any]:
         warnings.warn(message, ClearpesWarning, stacklevel=1)
         return dict.fromkeys(_CHIP_KEYS) | {"worst_block_by_patient": {}, "interpreter": []}
     click.echo("Running them on the emulated RP2040...", err=True)
-    wiring = chip.WIRINGS[_CHIP_WIRING].wiring
-    trials = {name: chip.Trial(wiring, {"method": method}, each) for name, each in speed.PATIENTS.items()}
+    trial = chip.WIRINGS[_CHIP_WIRING]
+    settings = trial.settings | {"method": method}
+    trials = {name: chip.Trial(trial.wiring, settings, each) for name, each in speed.PATIENTS.items()}
     loads = {name: run.load for name, run in chip.measure_all(trials, chip_uf2(), _COUNTED_S, True).items()}
     dearest = max(loads.values(), key=lambda load: load.mean_percent)
     functions = [each for each in dearest.functions if not each.kernel]

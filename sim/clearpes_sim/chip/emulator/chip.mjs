@@ -53,10 +53,11 @@ export class Chip extends RP2040 {
     const cycleNs = 1e9 / this.clkSys;
     const registers = core.registers;
     this.untilNs = clock.nanos + durationNs;
-    if (this.hanging && !core.IPSR && !core.PM) this.enterDeadLoop();
+    this.hangIfAsked();
     while (clock.nanosCounter < this.untilNs) {
       if (core.interruptsUpdated && core.checkForInterrupts()) core.waiting = false;
       if (core.waiting) {
+        this.hangIfAsked(); // every slice may begin inside an interrupt, when their periods are in step
         const sleepNs = Math.min(clock.nextAlarm ? clock.nanosToNextAlarm : Infinity, LONGEST_SLEEP_NS);
         meter?.sleep(sleepNs);
         clock.tick(sleepNs);
@@ -81,7 +82,8 @@ export class Chip extends RP2040 {
     this.hanging = true;
   }
 
-  enterDeadLoop() {
+  hangIfAsked() {
+    if (!this.hanging || this.core.IPSR || this.core.PM) return;
     this.hanging = false;
     this.core.PC = this.bootrom[3] & ~1; // the ROM's own handler of a hard fault
   }

@@ -1,10 +1,12 @@
 // Cycles by Python function, from MicroPython's own calls. Its C, and any bus wait, goes to the function that called it.
+import { RAM } from "./chip.mjs";
 
 const BLOCK_NS = 40e6;
 const OUTSIDE = 0;
 
 // Places in MicroPython's objects, in bytes.
 const [FUNCTION_CONTEXT, MODULE_GLOBALS, MAP_SIZE, MAP_TABLE] = [4, 4, 8, 12];
+const [CLASS_MEMBERS_SLOT, CLASS_SLOTS] = [19, 20];
 const QSTR_SHIFT = 3;
 
 export class Profile {
@@ -50,16 +52,22 @@ export class Profile {
     });
   }
 
-  // A kernel keeps no name, so it goes by the one that its module has for it.
+  // A kernel keeps no name, so it goes by the one that its module or its class has for it.
   nameOf(fun, kernel) {
     const word = (at) => this.chip.readUint32(at);
-    const globals = word(word(fun + FUNCTION_CONTEXT) + MODULE_GLOBALS);
+    const entries = (dictionary) =>
+      Array.from({ length: word(dictionary + MAP_SIZE) }, (_, i) => word(dictionary + MAP_TABLE) + 8 * i)
+        .filter((at) => word(at) & 2)
+        .map((at) => [this.text(word(at) >> QSTR_SHIFT), word(at + 4)]);
+    // Only the type of a class is its own type.
+    const isClass = (value) => !(value & 3) && value >= RAM && word(word(value)) === word(value);
+    const members = (type) => word(type + CLASS_SLOTS + 4 * (this.chip.readUint8(type + CLASS_MEMBERS_SLOT) - 1));
     let [module, name] = ["", kernel ? "a kernel" : this.text(this.call("mp_obj_fun_get_name", fun))];
-    for (let i = 0; i < word(globals + MAP_SIZE); i++) {
-      const [key, value] = [0, 4].map((part) => word(word(globals + MAP_TABLE) + 8 * i + part));
-      const keyText = key & 2 ? this.text(key >> QSTR_SHIFT) : "";
-      if (keyText === "__name__") module = this.text(value >> QSTR_SHIFT);
-      if (kernel && value === fun) name = keyText;
+    for (const [key, value] of entries(word(word(fun + FUNCTION_CONTEXT) + MODULE_GLOBALS))) {
+      if (key === "__name__") module = this.text(value >> QSTR_SHIFT);
+      if (kernel && value === fun) name = key;
+      if (!kernel || !isClass(value)) continue;
+      for (const [method, member] of entries(members(value))) if (member === fun) name = `${key}.${method}`;
     }
     return `${module.split(".").at(-1)}.${name}`;
   }
