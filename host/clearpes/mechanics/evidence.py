@@ -21,6 +21,7 @@ _RIPPLE_MARGIN = 3
 _SIZE_SHARE = 0.1  # of the efforts near it
 _LONE_MARGIN = 1.6  # for a hump that has no inflow to vouch for it
 _LEAST_UNPULLED_CMH2O = 1.25  # where Paw shows no trigger, a smaller hump is the balloon's own doing
+_SLOWEST_RISE_CMH2O_S = 0.6  # anything slower is drift
 _PLAIN_SHARE, _LEAST_PLAIN_CMH2O = 0.6, 3.0
 _STRAY_MARGIN = 1.6  # the wrong cut of an early beat adds to it
 _BEAT_S, _LASTING_SHARE = 0.8, 0.35
@@ -75,6 +76,7 @@ class Evidence:
         least = self.least[second] * (_LONE_MARGIN if drawn is None else 1)
         if lung and not (pulled or expected):
             least = max(least, _LEAST_UNPULLED_CMH2O)
+        least = max(least, _SLOWEST_RISE_CMH2O_S * (hump.peak - hump.onset) / traces.fs)
         if size < least or (not expected and self._follows_volume(hump)):
             return None
 
