@@ -81,6 +81,8 @@ class Firmware:
 
     def _execute(self, name: str, module: ModuleType) -> None:
         source = self._source(name)
+        if source.stem == "__init__":
+            module.__path__ = [str(source.parent)]
         tree = ast.parse(source.read_bytes())
         if name != _STAND_INS:
             tree = probes.add_probes(tree, self._check_integers)
