@@ -9,6 +9,15 @@ from clearpes_firmware.ports import Port
 from clearpes_firmware.protocol import messages
 from clearpes_firmware.protocol.frames import OVERHEAD_BYTES
 
+# A hash of the core's source. Two boards with the same one must give the same results.
+if sys.implementation.name == "micropython":
+    CORE_ID = ""  # filled in when the source is copied for a board
+else:
+    from clearpes_firmware import dsp
+    from clearpes_firmware.fingerprint import fingerprint
+
+    CORE_ID = fingerprint(dsp)[:8]
+
 _REPLAY_FRAME_BYTES = (
     OVERHEAD_BYTES + messages.BLOCK_ROWS + 2 * messages.INPUT_FIELDS * messages.BLOCK_SAMPLES
 )
@@ -35,6 +44,7 @@ def describe(port: Port, build: str, delays: "list[tuple[int, int]]", error: str
         "runtime": sys.implementation.name,
         "runtime_version": ".".join(str(sys.implementation.version[part]) for part in range(3)),
         "core": build,
+        "core_id": CORE_ID,
         "rate_hz": RATE_HZ,
         "counts_per_cmh2o": COUNTS_PER_CMH2O,
         "counts_per_l_s": messages.COUNTS_PER_L_S,

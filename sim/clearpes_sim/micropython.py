@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import clearpes_firmware
+from clearpes_firmware.description import CORE_ID
 from clearpes_sim.edits import Edit, apply_edits, span
 
 # The other operators give the same low 32 bits whatever the load's high bits are.
@@ -29,10 +30,12 @@ def stage_firmware(folder: Path) -> None:
 
 
 def copy_source(package: Path, folder: Path, rewrite: Callable[[str], str] = str) -> None:
+    """A board has no source to hash, so the copy is told which core it has."""
     for source in package.rglob("*.py"):
         copy = folder / source.relative_to(package.parent)
         copy.parent.mkdir(parents=True, exist_ok=True)
-        copy.write_bytes(rewrite(source.read_bytes().decode()).encode())
+        text = source.read_bytes().decode().replace('CORE_ID = ""', f'CORE_ID = "{CORE_ID}"')
+        copy.write_bytes(rewrite(text).encode())
 
 
 @functools.cache

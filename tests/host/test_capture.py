@@ -88,6 +88,14 @@ def test_a_capture_of_version_1_opens_for_ever():
     assert sums == pytest.approx([7623.45, 12140.96, 40.72, 5145.97, 7293.3, 63598])
 
 
+def test_an_old_capture_gives_its_boards_results_and_not_todays():
+    capture = read_capture(FIXTURE)
+    assert capture.description.firmware == "0.1.0"
+    channels = {channel.name: channel.values for channel in clearpes.read(FIXTURE).channels}
+    assert np.nansum(channels["board_pes"]) == pytest.approx(5145.97)
+    np.testing.assert_array_equal(channels["board_flags"], capture.cleaned.flags)
+
+
 def test_the_manuals_own_reader_agrees():
     manual = (FIXTURE.parents[2] / "docs" / "capture.md").read_text(encoding="utf-8")
     names = {}

@@ -49,6 +49,11 @@ class Description:
         """Why the board didn't start, in its own words. It then has no sensors and no core."""
         return str(self.entries.get("error") or "") or None
 
+    @property
+    def core_id(self) -> str | None:
+        """A hash of its core's source. Firmware 0.1.0 has none."""
+        return str(self.entries.get("core_id") or "") or None
+
 
 @dataclass(frozen=True)
 class Status:

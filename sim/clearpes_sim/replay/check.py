@@ -12,7 +12,9 @@ from clearpes.errors import DeviceError
 from clearpes.link import Board, Description, Method
 from clearpes.methods.splice import lead_out
 from clearpes.result import Cleaned, Signal
+from clearpes_firmware import __version__
 from clearpes_firmware.core import Core
+from clearpes_firmware.description import CORE_ID
 from clearpes_firmware.dsp import signals
 from clearpes_firmware.protocol.fields import ROW_FIELDS
 from clearpes_firmware.protocol.messages import INPUT_FIELDS, RAW
@@ -63,6 +65,7 @@ def replay(
     progress: Callable[[int, int], None] | None = None,
 ) -> Replay:
     """`progress` is called with the samples done and their total."""
+    _check_version(board.description)
     chosen = board.method(method)
     core = _matching_core(board.description, chosen)
     samples = stimulus.counts()
@@ -103,6 +106,23 @@ def replay(
         first_mismatch=_mismatch(int(wrong[0]), expected, rows) if len(wrong) else None,
         damaged_frames=damaged_there + board.damaged_frames - damaged_here,
         restarts=len(restarts),
+    )
+
+
+def _check_version(description: Description) -> None:
+    """Another core gives other results on a sound board, so they couldn't be checked."""
+    firmware, core_id = description.firmware, description.core_id
+    if (core_id == CORE_ID) if core_id else (firmware == __version__):
+        return
+    theirs = f"{firmware} (core {core_id})" if core_id else firmware
+    cure = (
+        "install this clearpes on the Pi and restart its service"
+        if description.board == "pi"
+        else "run `clearpes flash`, which keeps its settings"
+    )
+    raise DeviceError(
+        f"the versions differ: the board has firmware {theirs} and this clearpes is {__version__} "
+        f"(core {CORE_ID}), so their results can't be compared. To update the board, {cure}."
     )
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from clearpes.flags import Flag, describe_flags
-from clearpes_firmware import __version__
 from clearpes_sim.replay import Replay
 from clearpes_sim.replay.score import score, warm_up_samples
 
@@ -90,12 +89,7 @@ def failures(replay: Replay) -> dict[str, str | None]:
         lost = f"{replay.lost} of {replay.checked} results never came back. "
         lost += "The board restarted: check its power." if replay.restarts else "Check the cable."
     if first := replay.first_mismatch:
-        firmware = replay.description.firmware
-        cure = (
-            "Check that the board has this clearpes's firmware."
-            if firmware == __version__
-            else f"The board has firmware {firmware} and the host {__version__}: put the same on both."
-        )
+        cure = "Run `clearpes check` to test the board, and install its firmware again."
         mismatched = (
             f"{replay.mismatches} of {replay.checked} results differ from the host's, first at sample "
             f"{first.index}, where {first.field} is {first.received} and should be {first.expected}. {cure}"
