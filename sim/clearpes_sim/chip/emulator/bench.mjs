@@ -39,6 +39,13 @@ export class Bench {
     return this.rows[Math.floor(this.position)][FAULT_COLUMN] === fault;
   }
 
+  // How long until the next row begins, if it has this fault.
+  nsUntil(fault) {
+    const { rows, position } = this;
+    const next = Math.floor(position) + 1;
+    return rows[next % rows.length][FAULT_COLUMN] === fault ? Math.ceil((next - position) * ROW_NS) + 1 : Infinity;
+  }
+
   // A share of the supply, from 0 to 32767. It runs straight from row to row, but steps where a fault does.
   level(place) {
     if (place === undefined) return 0;

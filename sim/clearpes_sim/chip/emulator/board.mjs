@@ -53,7 +53,7 @@ export class Board {
     this.uart.exchange();
     for (const poll of this.pollers) poll();
     if (this.bench.has("TIMER_STALLED")) this.chip.clock.tick(durationNs);
-    else this.chip.run(durationNs, this.meter);
+    else this.chip.run(Math.min(durationNs, this.bench.nsUntil("TIMER_STALLED")), this.meter);
     if (this.restart) this.resetBy(this.restart);
   }
 
