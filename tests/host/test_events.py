@@ -10,6 +10,7 @@ import pytest
 import clearpes
 from clearpes.mechanics.closures import CLIMBING, FALLING
 from clearpes.mechanics.events import ASYNCHRONIES
+from clearpes.mechanics.finding import find_breaths
 from clearpes.mechanics.measure import STILL_LEAVING
 from clearpes_sim.scenarios import SCENARIOS
 
@@ -67,8 +68,9 @@ def test_the_chest_wall_and_muscle_pressure_are_measured_though_every_breath_is_
     assert wall.elastance_cmh2o_l == pytest.approx(patient.lung.chest_wall_elastance_cmh2o_per_l, rel=0.15)
     errors = [found.pmus_cmh2o / true.pmus_cmh2o - 1 for true, found in matched(patient, analysis) if found]
     assert abs(np.nanmedian(errors)) < 0.06
-    with_no_heart = analyze(patient, source=patient.true_pes).pmus
-    assert np.nanmedian(np.abs(with_no_heart - patient.muscle_pressure)) < 0.15
+    assert np.nanmedian(np.abs(analysis.pmus - patient.muscle_pressure)) < 0.1 * patient.muscle_pressure.max()
+    uncleaned = find_breaths(patient.true_pes, patient.fs, None, patient.flow, patient.paw).pmus
+    assert np.nanmedian(np.abs(uncleaned - patient.muscle_pressure[::2])) < 0.15
     volumes = [each.volume_l for each in patient.inflations]
     assert np.nanmedian(analysis.column("volume_l")) == pytest.approx(np.median(volumes), rel=0.15)
 
