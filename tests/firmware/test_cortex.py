@@ -90,6 +90,7 @@ def runs():
     return firmware, results
 
 
+@pytest.mark.long
 def test_every_kernel_gives_the_same_bits_as_armv6m_code(runs):
     firmware, _ = runs
     kernels = firmware.kernels("dsp") | firmware.kernels("protocol")
@@ -97,6 +98,7 @@ def test_every_kernel_gives_the_same_bits_as_armv6m_code(runs):
     assert set(kernels) - firmware.emulated == set(), "no input here reaches these kernels"
 
 
+@pytest.mark.long
 def test_the_app_needs_no_long_integer_for_the_hosts_results(runs):
     for pes, method, results in runs[1]:
         core, expected = Core(), np.zeros(len(pes) * RESULT_FIELDS, np.int32)

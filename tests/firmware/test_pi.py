@@ -216,6 +216,7 @@ def test_the_uart_is_the_one_on_the_header(tmp_path, monkeypatch, present, line,
     assert raised.value.args == (str(tmp_path / opened),)
 
 
+@pytest.mark.long
 def test_with_no_numpy_a_pi_passes_its_check_without_the_spectrum(running, wired, monkeypatch, caplog):
     monkeypatch.delattr("clearpes_firmware.spectrum", raising=False)
     monkeypatch.setitem(sys.modules, "clearpes_firmware.spectrum", None)

@@ -293,6 +293,7 @@ def test_a_killed_recorder_leaves_all_but_its_last_moment(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
+@pytest.mark.long
 def test_a_full_disk_stops_the_recorder_and_keeps_what_fitted(tmp_path):
     path = tmp_path / "a.cpes"
     limited = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)); " + CLEARPES[2]
@@ -305,6 +306,7 @@ def test_a_full_disk_stops_the_recorder_and_keeps_what_fitted(tmp_path):
     assert len(rows) > 200 and np.array_equal(rows[:, :3], RAMP[: len(rows)])
 
 
+@pytest.mark.long
 def test_record_keeps_to_its_duration_and_says_if_the_board_never_came_back(tmp_path, cli):
     with faulty_board(sensors=RAMP) as bench:
         result = cli("record", "--port", bench.port, "--duration", 0.505, "-o", tmp_path / "a.cpes")

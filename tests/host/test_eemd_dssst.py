@@ -37,6 +37,7 @@ def test_the_added_noise_is_a_share_of_the_standard_deviation():
     assert eemd(noise=0, first_mode=1).pes == pytest.approx(pes)
 
 
+@pytest.mark.long
 def test_a_seed_gives_one_result_serial_or_parallel():
     told = []
     serial = eemd(seed=4, progress=told.append).pes

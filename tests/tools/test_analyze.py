@@ -146,6 +146,7 @@ def test_a_passive_inflation_is_given_no_cause(scenario):
     assert re.search("passive inflations|No effort began", said) and not re.search("mandatory|auto", said)
 
 
+@pytest.mark.long
 def test_each_of_thousands_of_events_is_a_click_away(tmp_path, page):
     analysis = analysed("copd")
     starts = np.linspace(1, 85, 3000).round(2).tolist()
@@ -203,6 +204,7 @@ def test_the_report_works_offline_zooms_to_single_samples_and_keeps_text_as_text
     assert (raw.min(), raw.max()) == pytest.approx((PATIENT.pes.min(), PATIENT.pes.max()), abs=0.002)
 
 
+@pytest.mark.long
 def test_a_long_recording_shows_both_states_in_a_small_report(recordings, tmp_path, page):
     analysis = clearpes.analyze(recordings / "pes/effort_then_passive.mat")
     start_s, swing = analysis.column("start_s"), analysis.column("swing_cmh2o")

@@ -47,6 +47,7 @@ def test_every_method_is_scored_beside_the_baselines(cli, two_cases):
     assert methods["ssa-offline"]["worst"][0]["breaths_per_min"] == 17
 
 
+@pytest.mark.long
 def test_a_pool_gives_the_same_errors(cli, two_cases):
     alone, pooled = (
         json.loads(cli("bench", "accuracy", "--json", "--method", "untreated", "--jobs", jobs).out)["methods"]

@@ -71,6 +71,7 @@ def press_ctrl_c(process):
     return process.returncode, out, err.strip()
 
 
+@pytest.mark.long
 def test_a_board_serves_one_client_after_another_until_ctrl_c(cli, tmp_path):
     with running(tmp_path, "board") as (process, note):
         board_pid, port = int(note()), process.stdout.readline().strip()
@@ -95,6 +96,7 @@ def test_a_board_serves_one_client_after_another_until_ctrl_c(cli, tmp_path):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.long
 def test_a_board_in_a_scripts_background_can_be_stopped(tmp_path, ending):
     with running(tmp_path, "board", on_ctrl_c="SIG_IGN") as (process, note):
         board_pid = int(note())

@@ -124,7 +124,7 @@ def test_one_bad_file_does_not_stop_the_rest(cli):
         ("clean patient.csv bench.csv -o old.csv", "give -o a folder"),
         ("clean patient.csv other/patient.csv -o cleaned", "would both be written"),
         ("simulate -o .", "it is a folder"),
-        ("simulate -o old.csv --heart-rate 1.2", "from 40 to 200"),
+        ("simulate -o old.csv --heart-rate 1.2", "from 40 to 250"),
         ("simulate -o old.csv --hold soon", "'--hold': 'soon' is not a time"),
         ("simulate -o old.csv --spasm 90", "from 0 to 60 s"),
         ("simulate -o old.csv --occlusion 5:0", "length of the occlusion"),

@@ -170,6 +170,7 @@ def test_a_bare_board_and_then_a_running_one_are_flashed_and_boot(cli, monkeypat
     ],
     ids=["no core", "corrupt module"],
 )
+@pytest.mark.long
 def test_a_board_with_a_damaged_core_says_so_and_is_flashed_again(cli, monkeypatch, tmp_path, damage, error):
     stage_firmware(tmp_path)
     monkeypatch.setattr(files, "clearpes_firmware", SimpleNamespace(__file__="clearpes_firmware/__init__.py"))
