@@ -6,18 +6,22 @@ from clearpes_tools.bench import (
     accuracy_command,
     breaths_command,
     chip_command,
+    fit_command,
     heart_rate_command,
     sounds_command,
     speed_command,
+    stages_command,
 )
 
 _BENCHMARKS = (
     accuracy_command,
     breaths_command,
     chip_command,
+    fit_command,
     heart_rate_command,
     sounds_command,
     speed_command,
+    stages_command,
 )
 
 

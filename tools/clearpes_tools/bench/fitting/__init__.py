@@ -1,0 +1,1 @@
+"""Fits the core's marked constants again, by trials of the core itself on simulated patients."""
