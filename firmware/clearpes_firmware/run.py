@@ -29,7 +29,7 @@ class Run(Status):
 
     def advance(self, count: int) -> None:
         """Clean the first `count` of `samples`. Time moves on whether or not the results can be sent."""
-        self._core.process(self.samples.pes, count, self.results)
+        self._core.process_with_flow(self.samples.pes, self.samples.flow, count, self.results)
         # Sampling leaves a frame's room for a reply, so that a STOP is obeyed on a blocked line.
         if self._link.has_room(1 if self.source == messages.FROM_REPLAY else 2):
             self._send(count)

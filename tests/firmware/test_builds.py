@@ -66,8 +66,15 @@ SIGNALS = {"patient": patient(), "full scale": full_scale()}
 every_case = pytest.mark.parametrize(("name", "method"), list(itertools.product(SIGNALS, METHODS)))
 
 
+def flow_beside(samples):
+    """After 20 s it is the quick part of Pes, so that a cut is vetoed."""
+    quick = samples - np.convolve(samples, np.ones(160) / 160)[80 : 80 + len(samples)]
+    return np.where(np.arange(len(samples)) < 20 * RATE_HZ, MISSING, to_samples(quick)).astype(np.int32)
+
+
 def run(instance, method, samples, sizes):
     instance.reset(method)
+    flow = array("i", flow_beside(samples).tobytes())
     samples, results = array("i", samples.tobytes()), array("i")
     at = 0
     for size in itertools.cycle(sizes):
@@ -75,7 +82,7 @@ def run(instance, method, samples, sizes):
             return np.array(results).reshape(-1, RESULT_FIELDS)
         block = samples[at : at + size]
         out = array("i", bytes(4 * len(block) * RESULT_FIELDS))
-        instance.process(block, len(block), out)
+        instance.process_with_flow(block, flow[at : at + size], len(block), out)
         results += out
         at += size
 
@@ -84,6 +91,13 @@ def run(instance, method, samples, sizes):
 def expected(name, method):
     """Plain Python's results. Its integers can't wrap, which makes it the reference."""
     return run(pipeline.Core(), method, SIGNALS[name], (5, 31))
+
+
+def test_the_signals_put_the_flow_veto_to_work():
+    samples, results = SIGNALS["patient"], np.zeros((len(SIGNALS["patient"]), RESULT_FIELDS), np.int32)
+    core.Core().process(samples, len(samples), results.ravel())
+    flags = expected("patient", signals.ADAPTIVE)[:, signals.FLAGS]
+    assert (flags & ~results[:, signals.FLAGS] & signals.NO_HEART).any()
 
 
 @pytest.fixture(scope="module")
@@ -111,10 +125,11 @@ def test_cython_matches_python_for_any_split(cython_core, name, method):
 @every_case
 def test_viper_matches_python_for_any_split_with_the_heap_locked(run_micropython, staged, name, method):
     SIGNALS[name].tofile(staged / "samples.bin")
+    flow_beside(SIGNALS[name]).tofile(staged / "flow.bin")
     script = Path(__file__).with_name("clean_blocks.py")
     for sizes in SPLITS:
         done = run_micropython(
-            staged, "-X", "heapsize=8M", script, method, "samples.bin", "results.bin", *sizes
+            staged, "-X", "heapsize=8M", script, method, "samples.bin", "flow.bin", "results.bin", *sizes
         )
         assert (done.stdout, done.stderr) == ("viper\n", "")
         results = np.fromfile(staged / "results.bin", np.int32).reshape(-1, RESULT_FIELDS)

@@ -66,7 +66,7 @@ def test_a_recording_reaches_the_laptop_cleaned(recordings):
     assert np.abs(rows[:, 0] - np.roll(truth[:, 0], 1)).max() <= 1  # an ADS1115 is a period late
     assert np.abs(rows[:, 1:3] - truth[:, 1:]).max() <= 3
     expected = np.zeros(len(rows) * signals.RESULT_FIELDS, np.int32)
-    Core().process(np.ascontiguousarray(rows[:, 0]), len(rows), expected)
+    Core().process_with_flow(rows[:, 0].copy(), rows[:, 2].copy(), len(rows), expected)
     np.testing.assert_array_equal(rows[:, 3:].ravel(), expected)
 
 

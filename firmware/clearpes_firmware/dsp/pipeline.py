@@ -1,18 +1,22 @@
 """The core: samples enter a delay line, and each tick a method decides what to cut from those due."""
 
 import sys
+from array import array
 
 from clearpes_firmware.dsp.adaptive import ADAPTIVE_DELAY, Adaptive
 from clearpes_firmware.dsp.cancellation.live import LIVE_DELAY
 from clearpes_firmware.dsp.frontend.artifacts import ArtifactDetector
 from clearpes_firmware.dsp.frontend.decimator import TICK_SAMPLES, Decimator
 from clearpes_firmware.dsp.output.delay_line import DelayLine
-from clearpes_firmware.dsp.signals import ADAPTIVE, METHOD_COUNT, RESULT_FIELDS, SSA
+from clearpes_firmware.dsp.output.veto import FlowVeto
+from clearpes_firmware.dsp.signals import ADAPTIVE, METHOD_COUNT, MISSING, RESULT_FIELDS, SSA
 from clearpes_firmware.dsp.ssa import SSA_DELAY, Ssa
 from clearpes_firmware.dsp.support.scratch import scratch_of
 
 if sys.implementation.name != "micropython":
     from clearpes_firmware.viper import ptr32
+
+_NO_FLOW = array("i", ())
 
 
 class Core:
@@ -27,6 +31,7 @@ class Core:
         self.artifacts: ArtifactDetector = ArtifactDetector()
         self.adaptive: Adaptive = Adaptive()
         self.ssa: Ssa = Ssa(scratch_of(self.adaptive))
+        self.veto: FlowVeto = FlowVeto()
         self.reset(ADAPTIVE)
 
     def reset(self, method: int) -> None:
@@ -37,6 +42,7 @@ class Core:
         self.line.reset()
         self.decimator.reset()
         self.artifacts.reset()
+        self.veto.reset()
         if method == SSA:
             self.pes_delay = SSA_DELAY
             self.ssa.reset()
@@ -46,6 +52,10 @@ class Core:
 
     def process(self, samples: ptr32, count: int, results: ptr32) -> None:
         """Write RESULT_FIELDS integers for each of the first `count` samples."""
+        self.process_with_flow(samples, _NO_FLOW, count, results)
+
+    def process_with_flow(self, samples: ptr32, flow: ptr32, count: int, results: ptr32) -> None:
+        """The same, but `adaptive` cuts nothing in step with `flow`, which can be short or MISSING."""
         if count > len(samples) or count > len(results) // RESULT_FIELDS:
             raise ValueError("a buffer is too short for this many samples")
         line = self.line
@@ -56,9 +66,9 @@ class Core:
             line.run(samples, done, run, results, self.live_delay, self.pes_delay)
             done += run
             if run == room:
-                self._tick()
+                self._tick(flow[done - 1] if done <= len(flow) else MISSING)
 
-    def _tick(self) -> None:
+    def _tick(self, flow: int) -> None:
         decimator = self.decimator
         decimator.tick(self.line.samples, self.line.behind(TICK_SAMPLES))
         if self.method == SSA:
@@ -67,3 +77,4 @@ class Core:
         else:
             self.artifacts.tick(decimator.levels[0], decimator.broken, self.adaptive.heart_found)
             self.adaptive.tick(decimator.levels, self.artifacts, self.line)
+            self.veto.tick(flow, decimator.levels[0], self.artifacts.calm_ticks, self.line)

@@ -19,7 +19,7 @@ from clearpes.mechanics.measure import measure_all
 from clearpes.mechanics.pairing import synchrony
 from clearpes.mechanics.sensors import on_a_rail
 from clearpes.mechanics.traces import Traces
-from clearpes.methods import checked_rate, checked_signal, clean
+from clearpes.methods import FLOW_METHODS, checked_rate, checked_signal, clean
 from clearpes.methods.segments import Progress
 from clearpes.methods.whole import breath_lost
 from clearpes.recording import Recording
@@ -110,7 +110,8 @@ def analyze(
     raw, fs = checked_signal(source), checked_rate(fs)
     cautions: list[str] = []
     mended = mend("Pes", raw, fs, cautions)  # before the cleaner, which would start afresh at each gap
-    cleaned = clean(mended, fs, method, progress=progress)
+    flow = beside_pes("flow", flow, len(raw))
+    cleaned = clean(mended, fs, method, flow=flow if method in FLOW_METHODS else None, progress=progress)
     given = [*(recording.cautions if recording else ()), *breath_lost(cleaned)]  # each has been a warning
     if (railed := on_a_rail(mended, fs, not np.isnan(cleaned.heart_rate).all())).any():
         cleaned.flags[railed] |= Flag.SATURATED.value
@@ -134,7 +135,7 @@ def analyze(
         return from_rate(values, slowed_fs, len(raw))
 
     pmus = from_rate(found.pmus, fs, len(raw))
-    used_paw, used_flow = beside_pes("Paw", paw, len(raw)), beside_pes("flow", flow, len(raw))
+    used_paw, used_flow = beside_pes("Paw", paw, len(raw)), flow
     if used_paw is not None:
         used_paw = None if traces.paw is None else mend("Paw", used_paw, fs, []) + at_own_rate(0 * traces.paw)
     if used_flow is not None and traces.flow:

@@ -46,6 +46,8 @@ _METHODS = {
     "dssst": _Method(clean_dssst, ("window_s", "baseline"), segmented=True),
 }
 METHODS = tuple(_METHODS)
+FLOW_METHODS = ("adaptive",)
+"""Those that take `flow`. The others are as their papers gave them."""
 
 _LOWEST_FS, _HIGHEST_FS = 20, 4000
 _FS_TOLERANCE = 0.001  # a rate worked out from a time column is seldom round
@@ -58,6 +60,7 @@ def clean(
     method: str = "adaptive",
     prime: bool = True,
     *,
+    flow: ArrayLike | None = None,
     own_unit: bool = False,
     progress: Progress | None = None,
     **options: Any,
@@ -67,6 +70,9 @@ def clean(
     NaNs are a gap, and stay one. With `prime` a board's method hears the start of the record first, so there
     is no warm-up. Without it the result is what a board would have sent, with its delay taken out. The other
     methods see the whole record either way.
+
+    `flow` is in L/s, with a sample for each of Pes. What keeps step with it is breath, so it is left in and
+    flagged NO_HEART. Only adaptive takes it.
 
     `own_unit=True` is for a signal of any size that is no pressure, and gives results in its unit. The slow
     methods, eemd and dssst, call `progress` with the share of their work that is done.
@@ -83,6 +89,8 @@ def clean(
     if chosen.streams:
         settings["prime"] = prime
     values = checked_signal(pes)
+    if flow is not None:
+        settings["flow"] = _checked_flow(flow, len(values), method)
     if not own_unit and np.count_nonzero(np.abs(values) > _FULL_SCALE_CMH2O) > len(values) / 2:
         message = f"most of Pes is beyond {_FULL_SCALE_CMH2O:.0f} cmH2O: check its unit and its zero"
         warnings.warn(message, ClearpesWarning, stacklevel=2)
@@ -108,6 +116,22 @@ def check_method(method: str, options: Mapping[str, object]) -> dict[str, object
                 cure = f"leave it out, or choose {'one of ' * (len(others) > 1)}{', '.join(others)}"
             raise InputError(f"the method {method!r} has no option {name!r}: {cure}")
     return {name: checked(name, value) for name, value in options.items()}
+
+
+def _checked_flow(flow: ArrayLike, samples: int, method: str) -> Signal:
+    if method not in FLOW_METHODS:
+        raise InputError(f"the method {method!r} can't use flow: leave it out, or choose 'adaptive'")
+    try:
+        values = np.ma.filled(np.ma.asarray(flow, dtype=np.float64), np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"flow must be an array of numbers in L/s: {error}") from error
+    if values.shape != (samples,):
+        raise InputError(f"flow has shape {values.shape} and Pes has {samples} samples: give one for each")
+    if np.isinf(values).any():
+        raise InputError(
+            f"flow is infinite at sample {np.isinf(values).argmax()}: mark a lost sample with NaN"
+        )
+    return values
 
 
 def checked_rate(fs: float) -> float:

@@ -17,11 +17,11 @@ _SLOPE_WEIGHT = 30  # the beat shows in the slope; without this the breath alone
 _JOINS_AT_ONCE = 128  # so few that their temporaries stay in the processor's cache
 
 
-def lead_in(counts: Counts) -> Counts:
-    """The record's opening, repeated for a minute and ending where the record can take over."""
-    opening = from_counts(counts[:_HEARD])
-    loop = _loop(opening)
-    return to_counts(np.tile(loop, -(-_HEARD // len(loop))))
+def lead_in(counts: Counts, flow: Counts) -> tuple[Counts, Counts]:
+    """The record's opening, repeated for a minute and ending where the record can take over, and its flow."""
+    loop = _loop(from_counts(counts[:_HEARD]))
+    turns = -(-_HEARD // len(loop))
+    return to_counts(np.tile(loop, turns)), np.tile(flow[: len(loop)], turns)
 
 
 def lead_out(counts: Counts, count: int) -> Counts:

@@ -12,7 +12,7 @@ from clearpes.errors import DeviceError
 from clearpes_firmware.ports import virtual
 from clearpes_sim.board.constants import fold_constants
 from clearpes_sim.board.linker import link
-from clearpes_sim.board.names import share_local_names
+from clearpes_sim.board.names import share_attribute_names, share_local_names
 from clearpes_sim.board.wires import Terminal
 from clearpes_sim.micropython import find_micropython, stage_firmware
 
@@ -50,6 +50,7 @@ class MicroPythonBoard:
             stage_firmware(folder)
             fold_constants(folder)
             share_local_names(folder)
+            share_attribute_names(folder)
             # The files are run from within their package, since MicroPython keeps each one's path.
             order = [path.partition("/")[2] for path in link(folder, virtual.__name__)]
             folder /= virtual.__name__.partition(".")[0]

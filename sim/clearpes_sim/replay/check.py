@@ -17,7 +17,7 @@ from clearpes_firmware.core import Core
 from clearpes_firmware.description import CORE_ID
 from clearpes_firmware.dsp import signals
 from clearpes_firmware.protocol.fields import ROW_FIELDS
-from clearpes_firmware.protocol.messages import INPUT_FIELDS, RAW
+from clearpes_firmware.protocol.messages import FLOW, INPUT_FIELDS, RAW
 from clearpes_firmware.settings import METHOD_NAMES
 from clearpes_sim.replay.stimulus import Stimulus
 
@@ -145,7 +145,8 @@ def _matching_core(description: Description, method: Method) -> Core:
 def _expected(core: Core, method: Method, sent: Counts) -> Counts:
     core.reset(METHOD_NAMES.index(method.name))
     results = array("i", bytes(4 * signals.RESULT_FIELDS * len(sent)))
-    core.process(array("i", sent[:, RAW].tobytes()), len(sent), results)
+    pes, flow = (array("i", sent[:, field].tobytes()) for field in (RAW, FLOW))
+    core.process_with_flow(pes, flow, len(sent), results)
     return np.hstack([sent, np.frombuffer(results, np.int32).reshape(len(sent), -1)])
 
 

@@ -79,7 +79,7 @@ def test_a_real_recording_on_a_sensor_comes_out_clean_in_a_capture(cli, recordin
     sent, count = from_recording(clearpes.read(file)).pes, len(capture.raw)
     assert min(np.std(sent[at : at + count] - capture.raw) for at in range(len(sent) - count)) < 0.1
     expected = np.zeros(count * signals.RESULT_FIELDS, np.int32)
-    Core().process(capture.rows[:, 0].astype(np.int32), count, expected)
+    Core().process_with_flow(*(capture.rows[:, field].astype(np.int32) for field in (0, 2)), count, expected)
     np.testing.assert_array_equal(capture.rows[:, 3:].ravel(), expected)
 
     # Between this patient's breaths Pes is positive, and all that moves within a beat is the heart.

@@ -10,6 +10,7 @@ import numpy as np
 
 import clearpes
 from clearpes.errors import ClearpesError, InputError
+from clearpes.methods import FLOW_METHODS
 from clearpes.methods.dssst import Separated
 from clearpes.methods.eemd import Decomposed
 from clearpes.methods.scaling import is_pressure_sized
@@ -85,8 +86,9 @@ def _clean(job: Job) -> str:
         )
     marks = recording.marks or None
     del recording, chosen  # the other channels may be most of the memory
+    own_unit, usable_flow = bool(unit) or belied, flow if job.method in FLOW_METHODS else None
     cleaned = clearpes.clean(
-        raw, fs, job.method, own_unit=bool(unit) or belied, progress=job.progress, **job.options
+        raw, fs, job.method, flow=usable_flow, own_unit=own_unit, progress=job.progress, **job.options
     )
     if job.own_folder:
         make_folder(job.target.parent)
