@@ -21,7 +21,8 @@ _LONGEST_BETWEEN_S = 15.0
 _STILL_L_S = 0.02
 _CUT_S = 0.3
 _LEAST_STEP_CMH2O = 0.8
-_WITHHELD_SHARE, _STEADY_SHARE = 1.4, 0.03  # of a mandatory breath's period
+_WITHHELD_SHARE = 1.4  # of a mandatory breath's period
+_STEADY_S, _STEADY_PERIODS = 0.05, 3
 _FLAT_S, _FLAT_CMH2O, _FLAT_SMOOTHING_S = 0.5, 0.5, 0.3
 _STEEPEST_CLIMB_CMH2O_S = 0.5
 _LATEST_PLATEAU_S, _LONGEST_READING_S = 2.0, 2.0
@@ -59,11 +60,15 @@ def find_closures(traces: Traces, inflows: list[Inflow]) -> list[Closure]:
         if _is_held(traces, flow, inflow):
             closures.append(
                 Closure(
-                    "end-inspiratory", inflow.end, inflow.release, inflow, within(inflow.end, inflow.release)
+                    "end-inspiratory",
+                    inflow.paused,
+                    inflow.release,
+                    inflow,
+                    within(inflow.paused, inflow.release),
                 )
             )
-        leaving = outflows(traces, flow, inflow, until)
-        withheld = usual is not None and _is_withheld(periods, usual, index)
+        leaving = [each for each in outflows(traces, flow, inflow, until) if each[0] >= inflow.release]
+        withheld = usual is not None and _is_withheld(traces, inflows, periods, usual, index)
         for (_, start), end in zip(leaving, [*(begin for begin, _ in leaving[1:]), until], strict=False):
             if closure := _at_rest(traces, flow, inflow, start, end, within(start, end), withheld):
                 closures.append(closure)
@@ -87,19 +92,25 @@ def _around(traces: Traces, dips: list[Swing], inflows: list[Inflow]) -> list[Cl
 
 
 def _is_held(traces: Traces, flow: Flow, inflow: Inflow) -> bool:
-    pause = slice(inflow.end, inflow.release)
-    if inflow.release - inflow.end < _SHORTEST_HOLD_S * traces.fs or flow.lost[pause].any():
+    pause = slice(inflow.paused, inflow.release)
+    if inflow.release - inflow.paused < _SHORTEST_HOLD_S * traces.fs or flow.lost[pause].any():
         return False
     paw = traces.airway
-    return paw is None or bool(np.quantile(paw[pause], 0.75) - inflow.peep_cmh2o >= LEAST_SUPPORT_CMH2O)
+    if paw is None or not traces.has_airway(pause.start, pause.stop):
+        return True
+    return bool(np.quantile(paw[pause], 0.75) - inflow.peep_cmh2o >= LEAST_SUPPORT_CMH2O)
 
 
-def _is_withheld(periods: Signal, usual: Signal, index: int) -> bool:
-    """Whether a ventilator that keeps strict time has left a breath out."""
-    if not 2 <= index < len(usual):
+def _is_withheld(traces: Traces, inflows: list[Inflow], periods: Signal, usual: Signal, index: int) -> bool:
+    """Whether a ventilator that keeps strict time has left a breath out.
+
+    A patient who triggers may be as steady and then pause, and a long inspiration delays the next breath too.
+    """
+    if not 2 <= index < len(usual) or sum(each.pulled for each in inflows[index - 2 : index + 1]) > 1:
         return False
-    steady = np.abs(periods[index - 2 : index] / usual[index] - 1).max() < _STEADY_SHARE
-    return bool(steady and periods[index] > _WITHHELD_SHARE * usual[index])
+    before, last = (each.release - each.start for each in inflows[index - 1 : index + 1])
+    steady = np.ptp(periods[max(0, index - _STEADY_PERIODS) : index]) <= _STEADY_S * traces.fs
+    return bool(steady and periods[index] - max(last - before, 0) > _WITHHELD_SHARE * usual[index])
 
 
 def _at_rest(
@@ -116,7 +127,7 @@ def _at_rest(
     rest_l_s = np.median(air[len(air) // 2 :])
     cut = start + first(air >= rest_l_s - _STILL_L_S, 0)
     still = first_dip - cut >= _SHORTEST_HOLD_S * traces.fs and _is_still(traces, flow, slice(cut, first_dip))
-    open_cmh2o = max(np.median(paw[max(0, cut - traces.samples(_CUT_S)) : cut + 1]), after.peep_cmh2o)
+    open_cmh2o = max(np.median(paw[max(0, cut - traces.samples(_CUT_S)) : cut + 1]), after.rest_cmh2o)
     trapped = still and np.median(paw[cut:first_dip]) - open_cmh2o >= _LEAST_STEP_CMH2O
     pressed = presses(traces, paw, cut, end) if still and not dips else []
     if not (dips or trapped or pressed or (withheld and still and after.pushed)):

@@ -127,7 +127,7 @@ def _inspiratory(
     """Fills in `values`, and returns why any other number would be missing."""
     breath, paw = closure.after, traces.airway
     assert breath
-    values["volume_l"] = breath.volume_l
+    volume_l = values["volume_l"] = flow.volume[closure.start] - flow.volume[breath.begin]
     if (elastance := held_elastance(traces, flow, closure, onset)) is not None:
         values["chest_wall_elastance_cmh2o_l"] = elastance
     names = (*_PLATEAU, *_EXPIRATORY, *_DRIVING, "chest_wall_elastance_cmh2o_l")
@@ -159,9 +159,7 @@ def _inspiratory(
     driving, across = top.paw - rest.paw, (top.paw - top.pes) - (rest.paw - rest.pes)
     if 0 < across <= driving:
         values |= dict(
-            zip(
-                _DRIVING, (driving, across, across / breath.volume_l, top.paw * across / driving), strict=True
-            )
+            zip(_DRIVING, (driving, across, across / volume_l, top.paw * across / driving), strict=True)
         )
     elif driving > 0:
         values["driving_cmh2o"] = driving

@@ -3,7 +3,7 @@
 import numpy as np
 
 from clearpes.mechanics.shapes import smooth
-from clearpes.mechanics.traces import OUTLINE_SMOOTHING_S, Flow, Traces
+from clearpes.mechanics.traces import NO_PES, OUTLINE_SMOOTHING_S, Flow, Traces
 from clearpes.result import Signal
 
 _STEP_S = 0.1
@@ -24,6 +24,8 @@ class Lung:
         )
         self._terms = np.column_stack([volume, air, air * np.abs(air)])
         across = self._paw - traces.outline[::step]
+        assert traces.paw is not None
+        across[(np.isnan(traces.paw) | flow.lost | (traces.flags & NO_PES != 0))[::step]] = np.nan
         changes = [each[_LAG_STEPS:] - each[:-_LAG_STEPS] for each in (self._terms, across)]
         chunks = max(1, round(len(across) * _STEP_S / _CHUNK_S))
         self._chunk = len(across) / chunks
@@ -32,7 +34,8 @@ class Lung:
 
     @property
     def misfit_cmh2o(self) -> float:
-        return float(np.mean(self._errors))
+        known = [error for error in self._errors if error < np.inf]
+        return float(np.mean(known)) if known else np.inf
 
     def shows(self, onset: int, peak: int, pmus_cmh2o: float, ecw_cmh2o_l: float) -> bool | None:
         """Whether Paw and flow show this change of muscle pressure too. None if the fit can't say."""
@@ -48,7 +51,11 @@ class Lung:
 
 
 def _fit(terms: Signal, across: Signal) -> tuple[Signal, float]:
-    """Least squares, with less weight for what fits badly, such as a spasm."""
+    """Least squares, with less weight for what fits badly, such as a spasm, and none for a gap."""
+    known = ~np.isnan(across)
+    terms, across = terms[known], across[known]
+    if len(across) < _LAG_STEPS:
+        return np.zeros(terms.shape[1]), np.inf
     weights: Signal = np.ones(len(across))
     coefficients: Signal
     coefficients, errors = np.zeros(terms.shape[1]), np.abs(across)

@@ -18,6 +18,7 @@ _LONGEST_HALF_S = 4.0
 _CLOSED_L_S, _CLOSED_L_S_PER_CMH2O = 0.012, 0.005
 _MOST_TIDAL_SHARE = 0.5
 _LEAST_CORRELATION_WITHOUT_FLOW, _LARGEST_RATIO_WITHOUT_FLOW = 0.97, 2.5
+_LEAST_CORRELATION_VENTILATED = 0.85  # an open airway would have triggered, so the shapes need say less
 _CLIPPED_S, _CLIPPED_SHARE = 0.2, 0.002
 _REST_S, _PRESS_S = 0.1, 1.0
 
@@ -42,8 +43,8 @@ def occluded_efforts(traces: Traces, inflows: list[Inflow]) -> list[Swing]:
     for inflow in (each for each in inflows if each.pushed):
         # The fall as an inflation ends is no effort, so the search starts again after it.
         dips += _dips(traces, paw, begin, inflow.start, least, peep)
-        dips += _dips(traces, paw, inflow.end, inflow.release, least, -np.inf)
-        peep = inflow.peep_cmh2o
+        dips += _dips(traces, paw, inflow.paused, inflow.release, least, -np.inf)
+        peep = inflow.rest_cmh2o
         high = paw[inflow.release : inflow.release + traces.samples(_LONGEST_HALF_S)] - peep
         begin = inflow.release + first(high < LEAST_SUPPORT_CMH2O / 2, 0)
     return dips + _dips(traces, paw, begin, len(paw), least, peep)
@@ -59,7 +60,7 @@ def _dips(traces: Traces, paw: Signal, begin: int, end: int, least: float, peep:
         return bool(peep > -np.inf and paw[dip.peak] > max(before, peep) - least / 2)
 
     found = _swings(traces, paw, begin, end, -1, least)
-    return [dip for dip in found if _is_closed(traces, paw, dip) and not follows_a_press(dip)]
+    return [dip for dip in found if _is_closed(traces, paw, dip, peep > -np.inf) and not follows_a_press(dip)]
 
 
 def presses(traces: Traces, paw: Signal, begin: int, end: int) -> list[Swing]:
@@ -86,11 +87,12 @@ def _swings(traces: Traces, paw: Signal, begin: int, end: int, sign: int, least:
     return found
 
 
-def _is_closed(traces: Traces, paw: Signal, dip: Swing) -> bool:
+def _is_closed(traces: Traces, paw: Signal, dip: Swing, ventilated: bool) -> bool:
     during, fall = slice(dip.onset, dip.end + 1), paw[dip.onset] - paw[dip.peak]
     if (flow := traces.flow) is None:
+        least = _LEAST_CORRELATION_VENTILATED if ventilated else _LEAST_CORRELATION_WITHOUT_FLOW
         return bool(
-            correlation(paw[during], traces.pes[during]) >= _LEAST_CORRELATION_WITHOUT_FLOW
+            correlation(paw[during], traces.pes[during]) >= least
             and np.ptp(traces.pes[during]) <= _LARGEST_RATIO_WITHOUT_FLOW * fall
         )
     deep = dip.onset + np.flatnonzero(paw[during] <= paw[dip.peak] + fall / 2)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from clearpes.mechanics.shapes import Span, correlation, last, smooth
-from clearpes.mechanics.traces import HEART_LEFT_IN, Traces
+from clearpes.mechanics.traces import HEART_LEFT_IN, NO_PES, Traces
 from clearpes.result import Signal
 from clearpes.stretches import bridge
 
@@ -19,9 +19,10 @@ _LEAST_SKEW = 0.3
 
 def upside_down(traces: Traces, flow: Signal, from_pes: list[Span]) -> tuple[bool, bool]:
     """Whether flow is, and whether Pes is, beyond doubt. Pes can be judged only beside a Paw that moves."""
-    fs, flow, step = traces.fs, bridge(flow), traces.samples(_STEP_S)
+    lost, flow = np.isnan(flow), bridge(flow)
+    fs, step = traces.fs, traces.samples(_STEP_S)
     if traces.paw is not None and len(flow) > _LEAST_STEPS * step:
-        known = ~np.isnan(traces.paw[::step])
+        known = ~(np.isnan(traces.paw) | lost | (traces.flags & NO_PES != 0))[::step]
         paw, sparse = (smooth(signal, fs, _SMOOTHING_S)[::step] for signal in (bridge(traces.paw), flow))
         if known.sum() > _LEAST_STEPS and np.std(paw[known]) > _LEAST_PAW_CMH2O:
             pes = traces.outline[::step]

@@ -16,6 +16,7 @@ from clearpes.stretches import Mask, bridge
 PES_SMOOTHING_S = 0.05
 OUTLINE_SMOOTHING_S = 0.2
 HEART_LEFT_IN = Flag.NO_HEART.value | Flag.WARMING_UP.value
+NO_PES = Flag.GAP.value | Flag.FLAT.value
 
 _LONGEST_BEAT_S = 1.0
 _HEIGHT_PER_QUARTILE = 10  # 5.2 for a sine, and under this for most simulated hearts

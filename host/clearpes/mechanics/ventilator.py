@@ -1,5 +1,6 @@
 """What the ventilator did, from Paw and flow alone."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from math import nan
 
@@ -16,6 +17,7 @@ LEAST_DIP_CMH2O = 0.3
 _TUBING_L_PER_CMH2O = 0.008  # closed tubing gives way, so a little air still passes the sensor
 _OUTFLOW_SHARE = 0.1  # of peak inspiratory flow
 _LEAST_OUTFLOW_SHARE = 0.02  # of the usual tidal volume
+_MOST_SPILT_SHARE = 0.7  # of the breath
 _LONGEST_PAUSE_S = 120.0
 _BEFORE_S = 1.0
 _SUSTAINED_S = 0.1
@@ -29,6 +31,9 @@ _FOOT_SLOPE_SHARE = 0.3
 _STEP_SHARE = 0.8  # of Paw's height and of flow's, together
 _NOISE_MARGIN = 3
 _TRIGGER_S = 0.3
+_VALVE_S = 0.2  # for Paw to come down once the ventilator lets go
+_MOST_CIRCUIT_CMH2O_S_L = 6.0
+_MOST_SAG_CMH2O = 1.0  # a ventilator may make up for its circuit, so Paw has to show the rest of the support
 
 
 @dataclass
@@ -45,17 +50,29 @@ class Inflow:
     pushed: bool | None = None
     """Whether it is an inflation. With no Paw that may not be known."""
     peep_cmh2o: float = nan
+    """The ventilator's: Paw with no flow."""
+    rest_cmh2o: float = nan
+    """Paw late in expiration, which is over PEEP while air is leaving."""
+    circuit_cmh2o_s_l: float = 0.0
+    """The resistance between the sensor of Paw and the ventilator."""
     dip_cmh2o: float = 0.0
     """How far Paw was pulled under PEEP just before `start`."""
     volume_l: float = nan
     peak_l_s: float = nan
     let_go: int | None = None
     """Where Paw fell, if the patient's own pull kept air from leaving until later."""
+    still: int | None = None
+    """Where a little air stopped leaving, if the ventilator let it out and kept its pressure up."""
 
     @property
     def pulled(self) -> bool:
         """Whether Paw shows that the patient began it."""
         return self.dip_cmh2o >= LEAST_DIP_CMH2O or self.pushed is False
+
+    @property
+    def paused(self) -> int:
+        """Where air stops moving, before `release`."""
+        return self.end if self.still is None else self.still
 
     @property
     def cycled(self) -> int:
@@ -75,7 +92,7 @@ def find_inflows(traces: Traces) -> list[Inflow]:
     _find_releases(traces, flow, inflows)
     if paw is None or not inflows:
         return inflows
-    _find_peep(traces, paw, inflows)
+    _find_peep(traces, paw, flow, inflows)
     peaks = among_neighbours([inflow.peak_l_s for inflow in inflows], 70)
     judged = []
     for inflow, usual_l_s in zip(inflows, peaks, strict=True):
@@ -121,37 +138,70 @@ def _find_releases(traces: Traces, flow: Flow, inflows: list[Inflow]) -> None:
     for inflow, until in zip(
         inflows, [*(each.begin for each in inflows[1:]), len(flow.lost) - 1], strict=False
     ):
-        if leaving := outflows(traces, flow, inflow, until):
+        leaving = outflows(traces, flow, inflow, until)
+        while leaving and _is_spilt(traces, flow, inflow, *leaving[0]):
+            inflow.still = leaving.pop(0)[1]
+        if leaving:
             inflow.release = leaving[0][0]
         else:
             kept = flow.volume[inflow.end] - flow.volume[until] < inflow.volume_l / 2
-            inflow.release = until if kept and not flow.lost[inflow.end : until].any() else inflow.end
+            inflow.release = until if kept and not flow.lost[inflow.end : until].any() else inflow.paused
 
 
-def _find_peep(traces: Traces, paw: Signal, inflows: list[Inflow]) -> None:
-    """Paw late in expiration. Neighbours outvote a breath that follows a pause or a hold."""
-    levels = []
+def _is_spilt(traces: Traces, flow: Flow, inflow: Inflow, start: int, stop: int) -> bool:
+    """Under a set pressure, what an effort drew in leaves as it ends, and the inflation goes on."""
+    if not inflow.pushed or (paw := traces.airway) is None or not traces.has_airway(inflow.end, stop):
+        return False
+    support = np.quantile(paw[inflow.start : inflow.end + 1], 0.8) - inflow.peep_cmh2o
+    raised = paw[start : stop + 1].min() - inflow.peep_cmh2o
+    left_l = flow.volume[inflow.end] - flow.volume[stop - 1]
+    return bool(
+        raised >= max(support / 2, LEAST_SUPPORT_CMH2O) and left_l < _MOST_SPILT_SHARE * inflow.volume_l
+    )
+
+
+def _find_peep(traces: Traces, paw: Signal, flow: Flow, inflows: list[Inflow]) -> None:
+    """Paw late in expiration, less what it takes to drive the last of the air through the circuit.
+
+    Neighbours outvote a breath that follows a pause or a hold.
+    """
+    known, rows = [], []
     for before, inflow in zip([None, *inflows], inflows, strict=False):
-        since = max(before.release if before else 0, inflow.begin - traces.samples(_BEFORE_S))
-        levels.append(float(np.median(paw[min(since, inflow.begin) : inflow.begin + 1])))
-    for inflow, level in zip(inflows, among_neighbours(levels, 40, 7), strict=True):
-        inflow.peep_cmh2o = float(level)
+        since = min(before.release if before else 0, inflow.begin)
+        late = slice(max(since, inflow.begin - traces.samples(_BEFORE_S)), inflow.begin + 1)
+        if traces.paw is None or np.isnan(traces.paw[late]).any():
+            continue
+        settled = slice(min(max(since + traces.samples(_VALVE_S), late.start), inflow.begin), late.stop)
+        air = flow.smoothed[settled] - flow.smoothed[settled].mean()
+        circuit = -(air @ paw[settled]) / max(air @ air, 1e-9)
+        known.append(inflow.begin)
+        rows.append((np.median(paw[late]), paw[late].min(), -np.median(flow.smoothed[late]), circuit))
+    if not known:
+        return
+    rests, lows, outflows_l_s, circuits = (among_neighbours(each, 40, 7) for each in np.transpose(rows))
+    circuits = circuits.clip(0, _MOST_CIRCUIT_CMH2O_S_L)
+    peeps = np.maximum(rests - circuits * outflows_l_s.clip(0), lows)
+    for inflow in inflows:
+        near = min(bisect_left(known, inflow.begin), len(known) - 1)
+        inflow.peep_cmh2o, inflow.rest_cmh2o = float(peeps[near]), float(rests[near])
+        inflow.circuit_cmh2o_s_l = float(circuits[near])
 
 
 def _judge(traces: Traces, paw: Signal, flow: Flow, inflow: Inflow, delivered_l_s: float) -> list[Inflow]:
     """Whether the ventilator pushed, and when. If it did so twice with no break in the flow, that is two."""
     assert traces.paw is not None
     begin = inflow.begin
-    if np.isnan(traces.paw[begin : inflow.end + 1]).any():
+    if np.isnan(inflow.peep_cmh2o + traces.paw[begin : inflow.end + 1]).any():
         return [inflow]
     raised = paw[begin : min(inflow.release, inflow.end + traces.samples(_BEFORE_S)) + 1] - inflow.peep_cmh2o
-    high_s = np.count_nonzero(raised >= LEAST_SUPPORT_CMH2O) / traces.fs
+    sag = (inflow.circuit_cmh2o_s_l * flow.smoothed[begin : begin + len(raised)]).clip(0, _MOST_SAG_CMH2O)
+    high_s = np.count_nonzero(raised + sag >= LEAST_SUPPORT_CMH2O) / traces.fs
     inflow.pushed = bool(high_s >= _SUSTAINED_S and inflow.peak_l_s >= delivered_l_s)
     if not inflow.pushed:
         return [inflow]
     edges = [begin, *_second_starts(traces, raised[: inflow.end - begin + 1], flow, inflow), inflow.end]
     parts = [
-        replace(_inflow(flow, *pair), pushed=True, peep_cmh2o=inflow.peep_cmh2o)
+        replace(_inflow(flow, *pair), pushed=True, peep_cmh2o=inflow.peep_cmh2o, rest_cmh2o=inflow.rest_cmh2o)
         for pair in zip(edges, edges[1:], strict=False)
     ]
     parts[0].start = _start(traces, paw, flow, parts[0], float(raised.max()))
@@ -199,7 +249,7 @@ def _start(traces: Traces, paw: Signal, flow: Flow, inflow: Inflow, support: flo
 
 def _measure_dip(traces: Traces, paw: Signal, inflow: Inflow) -> None:
     before = paw[max(0, inflow.start - traces.samples(_TRIGGER_S)) : inflow.start + traces.samples(_SLOPE_S)]
-    dip = float(min(inflow.peep_cmh2o, before.max()) - before.min())
+    dip = float(min(inflow.rest_cmh2o, before.max()) - before.min())
     inflow.dip_cmh2o = dip if dip > _NOISE_MARGIN * traces.airway_noise[traces.second(inflow.start)] else 0
 
 
@@ -229,6 +279,15 @@ def _without_little_air(traces: Traces, inflows: list[Inflow]) -> list[Inflow]:
     return kept
 
 
+def _is_square(traces: Traces, raised: Signal, begin: int, end: int) -> bool:
+    """Whether Paw rose and fell by steps. A breath that an effort scoops out is low, but keeps its edges."""
+    reach = traces.samples(_RISE_S)
+    around = raised[max(0, begin - reach) : end + reach]
+    steps = around[reach:] - around[:-reach]
+    least = max(LEAST_SUPPORT_CMH2O, float(np.median(raised[begin:end])) / 2)
+    return bool(min(steps[: 2 * reach].max(), -steps.min()) >= least)
+
+
 def _from_paw(traces: Traces, paw: Signal) -> list[Inflow]:
     """A ventilator's Paw rests on PEEP, and rises from it. With none it rests near its top, and falls."""
     from scipy.ndimage import percentile_filter
@@ -244,7 +303,7 @@ def _from_paw(traces: Traces, paw: Signal) -> list[Inflow]:
         high = raised[begin:end] >= support / 2
         if (
             np.count_nonzero(high) >= traces.samples(_SHORTEST_INFLATION_S)
-            and support >= ranges[traces.second(begin)] / 2
+            and (support >= ranges[traces.second(begin)] / 2 or _is_square(traces, raised, begin, end))
             and not np.isnan(traces.paw[begin:end]).any()
         ):
             since = max(0, begin - traces.samples(_RISE_S))
@@ -252,6 +311,7 @@ def _from_paw(traces: Traces, paw: Signal) -> list[Inflow]:
                 raised[since : begin + 1] <= raised[since : begin + 1].min() + support / 20, 0
             )
             end = begin + last(high, 0)
-            inflows.append(Inflow(start, end, end, start, True, float(rests[begin // step])))
+            peep = float(rests[begin // step])
+            inflows.append(Inflow(start, end, end, start, True, peep, peep))
             _measure_dip(traces, paw, inflows[-1])
     return inflows
