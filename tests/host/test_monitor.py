@@ -28,6 +28,7 @@ from clearpes.monitor.bedside import Bedside, Subject
 from clearpes.monitor.watch import Shown, Watch
 from clearpes.output import write_csv
 from clearpes_sim.faults import Fault, faulty_board
+from clearpes_sim.replay import from_simulator
 from clearpes_sim.scenarios import SCENARIOS
 
 RAMP = np.repeat(np.arange(20_000)[:, None], 3, axis=1)
@@ -330,3 +331,16 @@ def test_the_page_shows_marks_holds_and_weak_evidence(tmp_path, page, monkeypatc
         page.wait_for_function("() => written.has('Fall of Pes') && written.has('no flow, so not Pmus')")
         m.serving.close()
         expect(page.locator("#synchrony output")).to_have_text("– –")
+
+
+def test_the_page_suits_an_infant(tmp_path, page, monkeypatch):
+    patient = SCENARIOS["preterm"].simulate(40, fs=100, seed=0)
+    shown = Watch().update(Signals(0, patient.pes, patient.paw, patient.flow, clean(patient.pes, 100)))
+    monkeypatch.setattr(Watch, "update", lambda *_: shown)
+    with monitor(tmp_path, from_simulator(20, scenario="preterm").counts()) as m:
+        page.goto(m.url)
+        expect(page.locator("#tile-flow small")).to_contain_text("mL/s", timeout=30_000)
+        expect(page.locator("#tile-flow output")).to_have_text(re.compile(r"^\d\d/−\d\d$"), timeout=30_000)
+        expect(page.locator("#span")).to_have_text("10 s")
+        page.click("#span")
+        expect(page.locator("#span")).to_have_text("15 s")

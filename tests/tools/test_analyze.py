@@ -15,7 +15,7 @@ import clearpes
 from clearpes.mechanics import ChestWall, OccludedEffort, Occlusion
 from clearpes.mechanics.efforts import EXPIRATORY
 from clearpes.output import write_csv
-from clearpes.report import FILES, html
+from clearpes.report import FILES, html, write_all
 from clearpes.report.breaths import bland_altman
 from clearpes.report.heart import mean_beat
 from clearpes.report.questions import answers
@@ -106,6 +106,19 @@ def test_static_pressures_lead_and_none_is_given_while_air_is_leaving():
     assert re.search("air was still leaving.*Do an end-expiratory hold", lung.caveats[-1])
     [row] = [row for row in summary.rows if row.quantity.title == name]
     assert row.cells[0].startswith("air was still leaving")
+
+
+@pytest.mark.parametrize(("scenario", "volume_ml"), [("infant", 24), ("preterm", 5)])
+def test_an_infant_gets_millilitres_and_no_usual_value_of_an_adult(tmp_path, page, scenario, volume_ml):
+    write_all(analysed(scenario), tmp_path)
+    volumes = [float(row["volume_l"]) for row in table(tmp_path / "breaths.csv") if row["volume_l"]]
+    assert len(set(volumes)) > len(volumes) / 2
+    open_report(page, tmp_path / "report.html")
+    row = page.locator("#figures tr", has_text="Tidal volume").inner_text()
+    assert float(re.search(r"mL\W+([\d.]+)", row)[1]) == pytest.approx(volume_ml, rel=0.15)
+    assert set(re.findall(r"usually.*|the usual.*", page.inner_text("body"))) <= {"usually 0.8 to 1.2"}
+    assert page.evaluate(f"{MODEL}('time').end") == 15
+    assert 30 < page.evaluate(f"Math.max(...{VIEW}.flow)") < 300
 
 
 def test_weak_evidence_is_said():

@@ -51,6 +51,7 @@ class Watch:
             self._holds.add(event, found, start_s)
         findings = self._lane.message() | {
             "has_flow": found.traces.flow is not None,
+            "infant": found.traces.scale.is_small,
             "chest_wall": asdict(found.chest_wall),
             "events": [_mark(event) for event in self._settler.marked],
             "holds": {name: asdict(reading) for name, reading in self._holds.readings.items()},

@@ -7,7 +7,7 @@ import numpy as np
 from clearpes.mechanics import Analysis, Breath
 from clearpes.mechanics.breath import QUANTITIES
 from clearpes.report import style
-from clearpes.report.wording import known, measured, why_none
+from clearpes.report.wording import in_own_unit, known, measured, why_none
 
 TRENDS = (
     "swing_cmh2o",
@@ -71,7 +71,9 @@ def campbell(analysis: Analysis, breath: Breath | None) -> Any:
     volume, pes = np.nancumsum(analysis.flow[during]) / fs, analysis.cleaned.pes[during]
     relaxed = breath.pee_cmh2o + analysis.chest_wall.elastance_cmh2o_l * volume
     top = int(volume.argmax())
-    plot = style.new_plot("Pes (cmH2O)", "volume (L)", 400)
+    unit, factor = in_own_unit("L", analysis.infant)
+    volume *= factor
+    plot = style.new_plot("Pes (cmH2O)", f"volume ({unit})", 400)
     plot.patch(
         np.append(pes[: top + 1], relaxed[top::-1]),
         np.append(volume[: top + 1], volume[top::-1]),

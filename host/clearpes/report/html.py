@@ -17,7 +17,7 @@ from clearpes.report.events import Event, list_events, span_of, verdict
 from clearpes.report.holds import hold_tables
 from clearpes.report.questions.work import chest_wall
 from clearpes.report.summary import summarise
-from clearpes.report.wording import lasting
+from clearpes.report.wording import in_own_unit, lasting
 from clearpes_firmware import __version__
 
 
@@ -67,9 +67,10 @@ def render(analysis: Analysis) -> str:
 def _sections(analysis: Analysis, events: list[Event], document: Document) -> dict[str, list[_Panel]]:
     whole = Range1d(start=0, end=len(analysis.raw) / analysis.cleaned.fs)
     typical = breaths.typical_breath(analysis)
+    unit, factor = in_own_unit("J", analysis.infant)
     about_loop = typical and (
         f"The {typical.kind} breath of median work, at {typical.start_s:.1f} s. The shaded area, between "
-        f"inspiration and the relaxed chest wall, is {typical.wob_campbell_j:z.2f} J."
+        f"inspiration and the relaxed chest wall, is {factor * typical.wob_campbell_j:z.2f} {unit}."
     )
     return {
         "traces": [_Panel("", traces.zoomable(analysis, events, document))],

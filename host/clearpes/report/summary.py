@@ -12,7 +12,17 @@ from clearpes.mechanics.breath import QUANTITIES, Quantity
 from clearpes.mechanics.exclusions import SPOILING
 from clearpes.report.questions import Answer, answers
 from clearpes.report.questions.work import chest_wall
-from clearpes.report.wording import USUAL, known, lasting, measured, number, several, why_atypical, why_none
+from clearpes.report.wording import (
+    USUAL,
+    in_own_unit,
+    known,
+    lasting,
+    measured,
+    number,
+    several,
+    why_atypical,
+    why_none,
+)
 from clearpes.stretches import runs
 
 _EFFORT = ("pmus_cmh2o", "ptp_cmh2o_s", "ptp_cmh2o_s_min", "wob_campbell_j_l", "wob_loop_j_l", "peepi_cmh2o")
@@ -56,19 +66,23 @@ def summarise(analysis: Analysis) -> Summary:
     groups = {kind: own for kind in ("active", "passive") if (own := measured(analysis.breaths, kind))}
     findings = [
         _count(analysis),
+        *["The breaths are an infant's, so no usual value of an adult's is given."] * analysis.infant,
         *_passive(groups.get("passive", [])),
         *_pause(analysis),
         _cleaning(analysis),
     ]
     if analysis.flow is not None and analysis.chest_wall.source != "assumed":
         findings.append(f"The chest wall's elastance is {chest_wall(analysis)}.")
-    rows = [
-        Row(QUANTITIES[name], [_spread(own, name) for own in groups.values()], USUAL.get(name, ""))
-        for name in _SHOWN
-        if any(_applies(kind, name) for kind in groups)
-    ]
+    shown = [name for name in _SHOWN if any(_applies(kind, name) for kind in groups)]
+    rows = [_row(name, groups, analysis.infant) for name in shown]
     kinds = {kind: len(own) for kind, own in groups.items()}
     return Summary(answers(analysis), findings, _doubts(analysis), kinds, rows)
+
+
+def _row(name: str, groups: dict[str, list[Breath]], infant: bool) -> Row:
+    quantity = QUANTITIES[name]._replace(unit=in_own_unit(QUANTITIES[name].unit, infant)[0])
+    cells = [_spread(own, name, infant) for own in groups.values()]
+    return Row(quantity, cells, "" if infant else USUAL.get(name, ""))
 
 
 def _applies(kind: str, name: str) -> bool:
@@ -142,7 +156,7 @@ def _doubts(analysis: Analysis) -> list[str]:
     return doubts
 
 
-def _spread(breaths: list[Breath], name: str) -> str:
+def _spread(breaths: list[Breath], name: str, infant: bool) -> str:
     if not _applies(breaths[0].kind, name):
         return ""
     values = known(breaths, name)
@@ -150,7 +164,8 @@ def _spread(breaths: list[Breath], name: str) -> str:
         return atypical
     if not len(values):
         return why_none(breaths, name)
+    unit, factor = in_own_unit(QUANTITIES[name].unit, infant)
     low, middle, high = (
-        number(value, QUANTITIES[name].unit) for value in np.quantile(values, [0.25, 0.5, 0.75])
+        number(factor * value, unit, infant) for value in np.quantile(values, [0.25, 0.5, 0.75])
     )
     return f"{middle} ({low} to {high})" + f", in {len(values)}" * (2 * len(values) < len(breaths))

@@ -45,11 +45,14 @@ def write_breaths(path: Path, analysis: Analysis) -> None:
 
 def _rows(analysis: Analysis) -> Iterator[list[str]]:
     wall = analysis.chest_wall
+    places = {
+        name: 6 if analysis.infant and unit in ("L", "J") else 3 for name, (_, unit, _) in QUANTITIES.items()
+    }
     for breath in analysis.breaths:
         yield [
             *(_cell(getattr(breath, name)) for name in _FIRST),
             *(getattr(breath, name) for name in _WORDS),
-            *(_cell(getattr(breath, name)) for name in _NUMBERS),
+            *(_cell(getattr(breath, name), places[name]) for name in _NUMBERS),
             _cell(wall.elastance_cmh2o_l),
             wall.source,
             ", ".join(breath.notes),
@@ -85,8 +88,8 @@ def write_holds(path: Path, analysis: Analysis) -> None:
     write_rows(path, [*HOLD_QUANTITIES, *_HOLD_WORDS, *_HOLD_ABOUT], rows)
 
 
-def _cell(value: float) -> str:
-    return "" if math.isnan(value) else f"{value:z.3f}"
+def _cell(value: float, places: int = 3) -> str:
+    return "" if math.isnan(value) else f"{value:z.{places}f}"
 
 
 def _why_empty(result: Measured) -> str:

@@ -15,11 +15,12 @@ from clearpes.mechanics import Analysis
 from clearpes.report import style
 from clearpes.report.events import Event
 from clearpes.report.marking import Marking, add_breaths, add_flags, add_marks
+from clearpes.report.wording import in_own_unit
 from clearpes.result import Signal
 
 _MOST_SAMPLES = 3_000_000  # of all traces together: 8 MB in the page
 _HIGHEST_FS = 200
-_OPENING_S = 60
+_OPENING_S, _INFANT_OPENING_S = 60, 15
 _OVERVIEW_POINTS = 1500
 _LOST, _FULL_SCALE = -32768, 32767
 _ZOOM_TOOLS = "xpan,xwheel_zoom,xbox_zoom,reset"
@@ -57,8 +58,10 @@ def zoomable(analysis: Analysis, events: list[Event], opening: Any) -> Any:
     """Lanes under an overview, in which a box shows and sets the time in view."""
     signals, step = signals_of(analysis), step_of(analysis)
     fs, length_s = analysis.cleaned.fs, len(analysis.raw) / analysis.cleaned.fs
+    opening_s = _INFANT_OPENING_S if analysis.infant else _OPENING_S
+    flow_unit, flow_factor = in_own_unit("L/s", analysis.infant)
     window = models.Range1d(
-        start=0, end=min(_OPENING_S, length_s), bounds=(0, length_s), min_interval=0.5, name="time"
+        start=0, end=min(opening_s, length_s), bounds=(0, length_s), min_interval=0.5, name="time"
     )
     drawn = [*signals, "cgo", *(["pdi"] if "pga" in signals else [])]
     view = models.ColumnDataSource({name: [] for name in ("t", *drawn)}, name="view")
@@ -77,7 +80,7 @@ def zoomable(analysis: Analysis, events: list[Event], opening: Any) -> Any:
     pes = lane("Pes (cmH2O)", 210, ("raw", style.RAW, "raw"), ("pes", style.CLEAN, "clean"))
     pes.renderers[-1].glyph.line_width = 1.6
     lanes = {"pes": pes} | {
-        name: lane(label, height, (name, colour, ""))
+        name: lane(label.replace("L/s", flow_unit), height, (name, colour, ""))
         for name, (label, height, colour) in _LANES.items()
         if name in drawn
     }
@@ -101,6 +104,8 @@ def zoomable(analysis: Analysis, events: list[Event], opening: Any) -> Any:
         plots.insert(1, ribbon)
 
     counts, sizes = _packed(signals, step)
+    if "flow" in sizes:
+        sizes["flow"] *= flow_factor
     zoom = models.CustomJS(
         args={
             "range": window,

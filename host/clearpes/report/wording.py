@@ -25,8 +25,15 @@ USUAL = {name: f"{low} to {high}" for name, (low, high) in USUAL_EFFORT.items()}
 _DIGITS = {"/min": 0, "cmH2O·s/min": 0, "s": 2, "L": 2, "J/L": 2, "": 2}
 
 
-def number(value: float, unit: str) -> str:
+def number(value: float, unit: str, infant: bool = False) -> str:
+    if infant and unit == "cmH2O·s":
+        return f"{value:z.2f}"
     return f"{value:z.{_DIGITS.get(unit, 1)}f}"
+
+
+def in_own_unit(unit: str, infant: bool) -> tuple[str, int]:
+    """The unit to show, and what a value is multiplied by: an infant's litres and joules are thousandths."""
+    return (f"m{unit}", 1000) if infant and unit in ("L", "L/s", "J") else (unit, 1)
 
 
 def several(count: int, thing: str) -> str:

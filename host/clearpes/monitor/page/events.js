@@ -4,6 +4,7 @@ import { labelWidth, rule, STALE, write } from "./pen.js";
 
 export const STRIP_REM = 1.4;
 const WIDEST_REM_PER_S = 2; // with less room for a second, the short names are used
+const INFANT_CROWDING = 3; // efforts come this many times as often
 const EFFORTS = {
   ineffective: { name: "Ineffective", short: "IE", colour: "#6fe3cf" },
   "double trigger": { name: "Double", short: "DT", colour: "#c9a7ff" },
@@ -17,7 +18,8 @@ const HOLDS = {
 
 function placed(frame, kinds) {
   const { findings, board } = frame.tape;
-  const roomy = (frame.right - frame.left) / frame.spanS >= WIDEST_REM_PER_S * frame.rem;
+  const needed = WIDEST_REM_PER_S * frame.rem * (findings?.infant ? INFANT_CROWDING : 1);
+  const roomy = (frame.right - frame.left) / frame.spanS >= needed;
   return (findings?.events ?? []).filter((event) => event.kind in kinds).map((event) => {
     const { name, short, colour } = kinds[event.kind];
     const [from, to] = [event.start_s, event.end_s].map((s) => frame.x(s * board.rate_hz));

@@ -25,12 +25,15 @@ const LANES = [
     delayed: true, value: (tape, n) => tape.paw(n) - tape.pes(n), quick: (tape, n) => tape.paw(n) - tape.live(n) },
 ];
 
+// An infant's flow is a few hundredths of a litre a second.
+const INFANT_FLOW = { unit: "mL/s", digits: 0, scale: "infantFlow", value: (tape, n) => 1000 * tape.flow(n) };
+
 // The lane's title, and what it rests on.
 function aboutPmus({ findings }) {
   if (!findings) return {};
   if (!findings.has_flow) return { title: "Fall of Pes", basis: "no flow, so not Pmus", weak: true };
   const { elastance_cmh2o_l, source } = findings.chest_wall;
-  return { basis: `Ecw ${elastance_cmh2o_l.toFixed(1)} ${source}`, weak: source === "assumed" };
+  return { basis: `Ecw ${elastance_cmh2o_l.toFixed(findings.infant ? 0 : 1)} ${source}${findings.infant ? ", infant" : ""}`, weak: source === "assumed" };
 }
 
 // Its ends are round numbers. It grows at once, and shrinks only when the trace has long been small.
@@ -56,13 +59,15 @@ class Scale {
   }
 }
 
-export function makeLanes(inputs) {
+export function makeLanes(inputs, infant = false) {
   const pressure = () => new Scale([5, 10, 20, 50, 100]);
   const scales = {
     pes: pressure(), paw: pressure(), pl: pressure(), pmus: new Scale([2, 5, 10, 20, 50, 100]),
     heart: new Scale([1, 2, 5, 10, 50], true), flow: new Scale([0.5, 1, 2, 10], true),
+    infantFlow: new Scale([20, 50, 100, 200, 500, 2000, 10000], true),
   };
   return LANES.filter((lane) => inputs.includes(lane.needs))
+    .map((lane) => (infant && lane.id === "flow" ? { ...lane, ...INFANT_FLOW } : lane))
     .map((lane) => ({ unit: "cmH₂O", digits: 0, tile: lane.title, ...lane, scale: scales[lane.scale] }));
 }
 

@@ -13,6 +13,7 @@ const NUMBERS_MS = 1000;
 const MESSAGE_MS = 15000;
 const EXTREMES_S = 10;
 const SPANS_S = [15, 30, 60];
+const INFANT_SPANS_S = [10, ...SPANS_S]; // with less, a mark would come after its effort had gone
 const NAMES = { pes: "Pes", paw: "Paw", flow: "Flow" };
 
 const clock = (date) => date.toLocaleTimeString("en-GB");
@@ -20,6 +21,7 @@ const lasting = (s) => `${Math.floor(s / 3600)}:${new Date(1000 * s).toISOString
 
 let state, tape, lanes, frozen, messageTimer;
 let asked = { steadyMs: -Infinity, wallMs: 0 }; // when the latest answer was asked for: it is no newer
+let infant = false;
 let zeroMs = 0; // when sample 0 was, by performance.now()
 let [spanS, drawnMs, numbersMs, numbersFor] = [SPANS_S[0], 0, 0, ""];
 
@@ -29,6 +31,7 @@ const veil = $("#veil").animate({ opacity: [0, 1] }, { delay: 1500, duration: 10
 // performance.now() may stand still while a laptop sleeps, and the wall clock may be set back.
 const ageMs = () => Math.max(performance.now() - asked.steadyMs, Date.now() - asked.wallMs);
 const link = () => (!state ? "connecting" : ageMs() > STALE_MS ? "offline" : state.link);
+const spans = () => (infant ? INFANT_SPANS_S : SPANS_S);
 const nowIndex = () => ((performance.now() - zeroMs) / 1000) * state.rate_hz;
 
 async function ask() {
@@ -49,13 +52,30 @@ function take(news, began) {
   if (!known) begin(news);
   if (known || news.first === 0) tape.add(news.first, news.rows); // else it answers the old session's index
   tape.findings = news.findings ?? tape.findings;
+  if (!frozen) suitPatient(news.inputs, tape.findings?.infant ?? infant);
   [state, asked] = [news, began];
   // Follow the board's clock gently, so that the line's jitter doesn't shake the traces.
   const error = performance.now() - (1000 * news.now) / news.rate_hz - zeroMs;
   zeroMs += Math.abs(error) > 250 ? error : 0.05 * error;
 }
 
+// A time axis that the user has widened stays as it is.
+function suitPatient(inputs, small) {
+  if (small === infant) return;
+  const narrowest = spanS === spans()[0];
+  infant = small;
+  lanes = makeLanes(inputs, infant);
+  numbersFor = "";
+  if (narrowest) setSpan(spans()[0]);
+}
+
+function setSpan(seconds) {
+  spanS = seconds;
+  say("#span", `${spanS} s`);
+}
+
 function begin(news) {
+  suitPatient(news.inputs, false);
   tape = new Tape(news);
   lanes = makeLanes(news.inputs);
   freeze(false);
@@ -114,7 +134,7 @@ function showBreaths(live) {
   say("#breath-swing output", figure("swing_cmh2o", 1));
   say("#breath-pee output", figure("pee_cmh2o", 1));
   say("#breath-ptp output", figure("ptp_cmh2o_s_min", 0));
-  say("#breath-ptp-words", "ptp_cmh2o_s" in numbers ? `PTP ${figure("ptp_cmh2o_s", 1)} a breath` : "");
+  say("#breath-ptp-words", "ptp_cmh2o_s" in numbers ? `PTP ${figure("ptp_cmh2o_s", infant ? 2 : 1)} a breath` : "");
   say("#breath-words", words);
   say("#breath-notes", notes);
 }
@@ -209,10 +229,7 @@ function choose(selector) {
 
 $("#freeze").onclick = () => freeze(!frozen);
 $("#dismiss").onclick = () => post("dismiss");
-$("#span").onclick = () => {
-  spanS = SPANS_S[(SPANS_S.indexOf(spanS) + 1) % SPANS_S.length];
-  say("#span", `${spanS} s`);
-};
+$("#span").onclick = () => setSpan(spans()[(spans().indexOf(spanS) + 1) % spans().length]);
 $("#mark").onclick = async () => {
   const index = Math.round(nowIndex());
   $("#mark-text").value = "";

@@ -47,7 +47,7 @@ export function draw(canvas, lanes, view) {
 
 function drawAxis(frame) {
   const { spanS, left, right, floor, rem } = frame;
-  const labelEvery = spanS > 30 ? 10 : 5;
+  const labelEvery = spanS > 30 ? 10 : spanS > 10 ? 5 : 2;
   for (let s = 0; s <= spanS; s += spanS > 15 ? 5 : 1) {
     const x = Math.round(right - (s / spanS) * (right - left));
     rule(frame, x, 0, 1, floor, s % labelEvery ? "#11171d" : RULE);

@@ -1,6 +1,7 @@
 """The four questions that a clinician asks of a recording, each with a short answer."""
 
 from clearpes.mechanics import Analysis
+from clearpes.mechanics.events import HOLD_QUANTITIES
 from clearpes.report.questions import balloon, lung, synchrony, work
 from clearpes.report.questions.answer import Answer
 
@@ -8,9 +9,17 @@ __all__ = ["Answer", "answers"]
 
 
 def answers(analysis: Analysis) -> dict[str, Answer]:
-    return {
+    found = {
         "balloon": balloon.answer(analysis),
         "work": work.answer(analysis),
         "lung": lung.answer(analysis),
         "synchrony": synchrony.answer(analysis),
     }
+    return {name: _for_an_infant(each) for name, each in found.items()} if analysis.infant else found
+
+
+def _for_an_infant(answer: Answer) -> Answer:
+    """The usual values are adults'. Only the occlusion test's ratio is the same at any size."""
+    kept = HOLD_QUANTITIES["ratio"]
+    figures = [each if each.quantity == kept else each._replace(usual="") for each in answer.figures]
+    return answer._replace(figures=figures)

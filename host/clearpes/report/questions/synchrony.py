@@ -48,7 +48,7 @@ def answer(analysis: Analysis) -> Answer:
         caveats.append(f"This rests on only {basis}: record for a few minutes.")
     if unknown := counts.outcomes["unknown"]:
         caveats.append(f"{several(unknown, 'effort')} had no Paw or flow to be judged by.")
-    text = _verdict(counts, sum(effort.stacked for effort in efforts))
+    text = _verdict(counts, sum(effort.stacked for effort in efforts), analysis.infant)
     return Answer(_QUESTION, text, figures, [*caveats, *_left_out(analysis, counts)])
 
 
@@ -63,7 +63,7 @@ def _no_inflation(analysis: Analysis, counts: Synchrony) -> str:
     return "Not known: no inflation was found. If there was a ventilator, check the Paw and flow lines."
 
 
-def _verdict(counts: Synchrony, stacked: int) -> str:
+def _verdict(counts: Synchrony, stacked: int, infant: bool) -> str:
     index, passive = counts.asynchrony_index_percent, counts.passive_inflations
     found = ", ".join(
         several(counts.outcomes[each], NAMES[each]) for each in ASYNCHRONIES if counts.outcomes[each]
@@ -73,10 +73,8 @@ def _verdict(counts: Synchrony, stacked: int) -> str:
     if not found:
         text = f"No ineffective effort, double trigger or reverse trigger was found {among}."
     elif index > _SEVERE_PERCENT:
-        text = (
-            f"Often not: {found} {among}. The asynchrony index is {index:.1f}%, "
-            f"and over {_SEVERE_PERCENT}% is usually called severe."
-        )
+        usual = "" if infant else f", and over {_SEVERE_PERCENT}% is usually called severe"
+        text = f"Often not: {found} {among}. The asynchrony index is {index:.1f}%{usual}."
     else:
         text = f"{'Where there is an effort, mostly' if many_passive else 'Mostly'}: {found} {among}."
         text += f" The asynchrony index is {index:.1f}%."

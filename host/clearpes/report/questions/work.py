@@ -25,7 +25,7 @@ def chest_wall(analysis: Analysis) -> str:
         "measured": f"measured on {wall.evidence}",
         "assumed": f"assumed: {wall.evidence}",
     }
-    return f"{wall.elastance_cmh2o_l:.1f} cmH2O/L, {how[wall.source]}"
+    return f"{wall.elastance_cmh2o_l:.{0 if analysis.infant else 1}f} cmH2O/L, {how[wall.source]}"
 
 
 def answer(analysis: Analysis) -> Answer:
@@ -62,7 +62,8 @@ def _typical(analysis: Analysis, figures: dict[str, Figure]) -> str:
     low, high = USUAL_EFFORT["pmus_cmh2o" if has_flow else "swing_cmh2o"]
     side = "under" if float(size) < low else "over" if float(size) > high else "within"
     does = "takes a muscle pressure of" if has_flow else "lowers Pes by"
-    text = f"A typical effort {does} {size} cmH2O, {side} the usual {low} to {high}."
+    usual = "" if analysis.infant else f", {side} the usual {low} to {high}"
+    text = f"A typical effort {does} {size} cmH2O{usual}."
     if product := figures.get("ptp_cmh2o_s_min"):
         text += f" In active breaths the pressure-time product is {product.value} cmH2O·s/min."
     counts = analysis.synchrony
