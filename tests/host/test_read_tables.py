@@ -96,8 +96,21 @@ def test_a_table_reads_the_same_however_it_was_saved(read, content):
         ),
         ("paw", ["Paw", "Pao", "Pva", "Airway Pressure"]),
         ("true_pes", ["true_pes"]),
-            ("pga", ["Pga", "Pgas", "Pgast", "P_ga", "Gastric pressure", "Pression gastrique"]),
-        (None, ["Pdi", "Pdi gastric", "Gastric pH", "Edited", "Pes swing", "Esophageal temp", "Blood flow", "Pressure", "Types"]),
+        ("pga", ["Pga", "Pgas", "Pgast", "P_ga", "Gastric pressure", "Pression gastrique"]),
+        (
+            None,
+            [
+                "Pdi",
+                "Pdi gastric",
+                "Gastric pH",
+                "Edited",
+                "Pes swing",
+                "Esophageal temp",
+                "Blood flow",
+                "Pressure",
+                "Types",
+            ],
+        ),
     ],
 )
 def test_channels_are_known_by_their_usual_names(read, role, labels):
