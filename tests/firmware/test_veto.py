@@ -107,6 +107,14 @@ def test_a_heart_is_still_cut_through_a_hold_of_two_minutes(f):
     assert (let_through(patient.pes, rippled(patient), patient.cgo)[10 * TICK_HZ :] == 1).all()
 
 
+@pytest.mark.parametrize("mode", MODES)
+def test_a_heart_is_not_vetoed_by_chance_as_its_cut_begins(mode):
+    patient = simulate(20, mode=mode)
+    for start in range(6 * 200, 10 * 200, 50):
+        cut = np.where(np.arange(len(patient.cgo)) < start, 0, patient.cgo)
+        assert (let_through(patient.pes, patient.flow, cut) == 1).all()
+
+
 def test_a_heart_at_twice_the_breathing_rate_is_still_cut():
     patient = simulate(90, breaths_per_min=30, heart=Heart(60))
     assert (let_through(patient.pes, rippled(patient), patient.cgo)[10 * TICK_HZ :] == 1).all()

@@ -31,6 +31,7 @@ _EVIDENCE = const(8)  # 10 s: a heart slips a whole turn against a breath that i
 _USUAL = const(14)  # 11 minutes: outlasts any hold
 
 _LEAST_TICKS = const(40)  # of cutting: a turn at the slowest heart rate, and within the delay of `pes`
+_LEAST_CROSSINGS = const(2)  # of zero by volume, meanwhile: within one breath any cut can seem in step
 _EDGE_TICKS = const(8)  # the decimator rings this long after a step
 _LEAST_FLOW = const(8192)  # 2 mL/s as a sum: a fifth of what breaths of 5 mL average
 _QUIET = const(3)  # flow under a third of the usual is a hold, or a sensor that has died
@@ -59,7 +60,8 @@ _SWING_SIZE = const(13)
 _SWING_BY_FLOW = const(14)
 _SWING_BY_VOLUME = const(15)
 _TERM = const(8)  # from a sum to this tick's term of it
-_STATE = const(24)
+_CUT_CROSSINGS = const(24)
+_STATE = const(25)
 
 
 @micropython.viper
@@ -75,6 +77,8 @@ def _gather(state: ptr32, flow: int, level: int, cut: int, calm_ticks: int) -> i
     state[_PES_BASE] = state[_PES_BASE] + level
     swing = state[_SWING] + ((level - state[_SWING]) >> _LEAK)
     volume = state[_VOLUME] + ((flow - state[_VOLUME]) >> _LEAK)
+    if cut != 0 and (volume ^ state[_VOLUME]) < 0 and state[_CUT_CROSSINGS] < _LEAST_CROSSINGS:
+        state[_CUT_CROSSINGS] = state[_CUT_CROSSINGS] + 1
     state[_SWING] = swing
     state[_VOLUME] = volume
     flow -= volume  # now that volume's own slope
@@ -106,7 +110,8 @@ def _judge(state: ptr32) -> int:
     usual = state[_USUAL_FLOW] - (state[_USUAL_FLOW] >> _USUAL) - 1
     state[_USUAL_FLOW] = usual if usual > flow else flow
     vetoed = 0
-    if flow > _LEAST_FLOW and flow * _QUIET > usual and state[_CUT_TICKS] == _LEAST_TICKS:
+    seen = state[_CUT_TICKS] + state[_CUT_CROSSINGS]
+    if flow > _LEAST_FLOW and flow * _QUIET > usual and seen == _LEAST_TICKS + _LEAST_CROSSINGS:
         # Less keeps a veto up: far less for Pes, which a step or a drift swamps for a while.
         standing = state[_VETOED]
         first = state[_FLOW_BY_CUT] // ((state[_CUT_FLOW_SIZE] >> 8) + 1)
