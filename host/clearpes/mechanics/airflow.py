@@ -7,6 +7,7 @@ from clearpes.mechanics.shapes import (
     among_neighbours,
     first,
     last,
+    second_starts,
     smooth,
     usual_noise,
     usual_range,
@@ -34,23 +35,33 @@ def prepare_flow(values: Signal, fs: float, shape: Signal | None = None) -> Flow
     lost = ~np.isfinite(values)
     whole = bridge(values)
     smoothed, noise = smooth(whole, fs, NOISE_SMOOTHING_S), usual_noise(whole, fs)
-    seconds = (np.arange(len(whole)) / fs).astype(np.int32)
     threshold = np.maximum(_THRESHOLD_SHARE * usual_range(smoothed, fs), _NOISE_MARGIN * noise)
-    threshold = threshold.clip(_LEAST_FLOW_L_S)[seconds]
+    threshold = np.repeat(
+        threshold.clip(_LEAST_FLOW_L_S), np.diff(second_starts(len(whole), fs), append=len(whole))
+    )
 
-    shape = np.ones(len(whole)) if shape is None else shape
     offset = np.full(len(whole), np.median(whole[::8]))
     rough = (
         smoothed - smooth(smooth(whole, fs, 24), fs, 24) if len(whole) > 48 * fs else smoothed - whole.mean()
     )
     starts = np.array([start for start, _ in _inspirations(rough, fs, threshold, lost)[0] if start], int)
+    del rough
     if len(starts) > 2:
-        means = np.add.reduceat(whole, starts)[:-1] / np.add.reduceat(shape, starts)[:-1]
+        means = np.add.reduceat(whole, starts)[:-1] / (
+            np.diff(starts) if shape is None else np.add.reduceat(shape, starts)[:-1]
+        )
         usual = among_neighbours(means, 50)
-        offset = shape * np.interp(np.arange(len(whole)), starts[:-1], usual)
-    whole, smoothed = np.where(lost, 0, whole - offset), np.where(lost, 0, smoothed - offset)
+        del offset
+        offset = np.interp(np.arange(len(whole), dtype=np.float64), starts[:-1], usual)
+        offset *= 1 if shape is None else shape
+    whole = whole - offset
+    smoothed -= offset
+    whole[lost] = smoothed[lost] = 0
     inspirations, tidal_volume_l = _inspirations(smoothed, fs, threshold, lost)
-    volume = (np.cumsum(whole) - whole / 2) / fs
+    del threshold
+    volume = np.cumsum(whole)
+    volume -= whole / 2
+    volume /= fs
     return Flow(whole, smoothed, volume, lost, noise, inspirations, offset, tidal_volume_l)
 
 

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +12,12 @@ from clearpes.errors import ClearpesWarning, InputError
 from clearpes.flags import Flag
 from clearpes.formats import read
 from clearpes.mechanics.breath import Breath, ChestWall, Occlusion
-from clearpes.mechanics.conditioning import beside_pes, from_rate, mend, to_rate
+from clearpes.mechanics.conditioning import RATE_HZ, beside_pes, from_rate, mend, to_rate
 from clearpes.mechanics.events import Effort, Hold, Inflation, Synchrony
 from clearpes.mechanics.finding import Findings, check_ecw, find_breaths
 from clearpes.mechanics.measure import measure_all
 from clearpes.mechanics.pairing import synchrony
+from clearpes.mechanics.preparing import mended as mended_beside
 from clearpes.mechanics.sensors import on_a_rail
 from clearpes.mechanics.traces import Traces
 from clearpes.methods import FLOW_METHODS, checked_rate, checked_signal, clean
@@ -24,7 +25,7 @@ from clearpes.methods.segments import Progress
 from clearpes.methods.whole import breath_lost
 from clearpes.recording import Recording
 from clearpes.result import Cleaned, Signal
-from clearpes.stretches import runs
+from clearpes.stretches import Mask, runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,24 +124,23 @@ def analyze(
     for caution in cautions:
         warnings.warn(caution, ClearpesWarning, stacklevel=2)
 
-    traces, slowed_fs = found.traces, fs / found.traces.scale.slowing
-    raw_breaths = _before_cleaning(found, to_rate(mended, slowed_fs))  # while few full-rate arrays are held
+    scale = found.traces.scale
+    slowed_fs = fs / scale.slowing
+    raw_breaths = _before_cleaning(found, to_rate(mended, slowed_fs))
     cleaned.flags[:] &= ~np.uint8(Flag.SPASM)
-    for start, stop in runs(traces.flags & Flag.SPASM.value != 0):
-        cleaned.flags[round(start * slowed_fs / traces.fs) : round(stop * slowed_fs / traces.fs)] |= (
-            Flag.SPASM.value
-        )
+    for start, stop in runs(found.flags & Flag.SPASM.value != 0):
+        cleaned.flags[round(start * fs / RATE_HZ) : round(stop * fs / RATE_HZ)] |= Flag.SPASM.value
 
-    def at_own_rate(values: Signal) -> Signal:
-        return from_rate(values, slowed_fs, len(raw))
-
-    pmus = from_rate(found.pmus, fs, len(raw))
-    used_paw, used_flow = beside_pes("Paw", paw, len(raw)), flow
-    if used_paw is not None:
-        used_paw = None if traces.paw is None else mend("Paw", used_paw, fs, []) + at_own_rate(0 * traces.paw)
-    if used_flow is not None and traces.flow:
-        used_flow = found.flow_sign * mend("flow", used_flow, fs, [])
-        used_flow -= at_own_rate(np.where(traces.flow.lost, np.nan, traces.flow.offset / traces.scale.flow))
+    paw_lost, taken_off = _unused(found.traces)
+    # The traces go before any more is made at the full rate: a night's recording has little memory to spare.
+    found = replace(found, traces=Traces(np.zeros(1), np.zeros(1, np.uint8), None, scale))
+    used_paw = used_flow = None
+    if paw_lost is not None and (used_paw := mended_beside("Paw", paw, fs, len(raw), [])) is not None:
+        if paw_lost.any():
+            used_paw = np.where(from_rate(paw_lost.astype(float), slowed_fs, len(raw)) > 0, np.nan, used_paw)
+    if taken_off is not None and flow is not None:
+        used_flow = found.flow_sign * mend("flow", flow, fs, [])
+        used_flow -= from_rate(taken_off, slowed_fs, len(raw))
     return Analysis(
         breaths=tuple(found.breaths),
         raw_breaths=raw_breaths,
@@ -151,15 +151,24 @@ def analyze(
         raw=raw,
         cleaned=cleaned,
         paw=used_paw,
-        flow=used_flow if traces.flow else None,
+        flow=used_flow,
         recording=recording,
-        pmus=pmus,
+        pmus=from_rate(found.pmus, fs, len(raw)),
         efforts=tuple(found.efforts),
         inflations=tuple(found.inflations),
         holds=tuple(found.holds),
         pga=pga,
         edi=beside_pes("Edi", edi, len(raw)),
-        infant=traces.scale.is_small,
+        infant=scale.is_small,
+    )
+
+
+def _unused(traces: Traces) -> tuple[Mask | None, Signal | None]:
+    """Where Paw wasn't used, and what was taken off flow. None for a signal that wasn't used at all."""
+    flow = traces.flow
+    return (
+        None if traces.paw is None else np.isnan(traces.paw),
+        None if flow is None else np.where(flow.lost, np.nan, flow.offset / traces.scale.flow),
     )
 
 

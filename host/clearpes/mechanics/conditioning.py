@@ -9,7 +9,7 @@ from clearpes.stretches import Mask, bridge, runs
 
 RATE_HZ = 100
 
-_BLOCK = 100_000
+_BLOCK, _BLOCK_MARGIN = 100_000, 50
 _FEW_SAMPLES = 5
 _LONGEST_WILD_S = 0.03
 _BRIDGED_S = (0.1, 0.3)  # a gap this short is always bridged, and one longer than this never
@@ -57,7 +57,9 @@ def mend(name: str, values: Signal, fs: float, cautions: list[str]) -> Signal:
 def _wild(values: Signal, lost: Mask, fs: float) -> Mask:
     """Samples that jump far from their neighbours, and come straight back."""
     known = values[~lost] if lost.any() else values
-    steps, reach = np.abs(np.diff(known)), max(_FEW_SAMPLES, round(_LONGEST_WILD_S * fs))
+    steps = np.diff(known)
+    np.abs(steps, out=steps)
+    reach = max(_FEW_SAMPLES, round(_LONGEST_WILD_S * fs))
     wild = np.zeros(len(known), bool)
     if len(known) > 2 * reach:
         low, high = np.quantile(known, [0.01, 0.99])
@@ -85,15 +87,18 @@ def to_rate(values: Signal, fs: float) -> Signal:
     """At RATE_HZ, with its gaps."""
     from scipy.ndimage import correlate1d, map_coordinates
 
-    lost, whole, places = ~np.isfinite(values), bridge(values), _places(len(values), fs)
-    if fs < RATE_HZ:
-        resampled = map_coordinates(whole, [places], order=3, mode="nearest")
-    else:
-        # The mean over one new sample's time, whether or not that is a whole number of old ones.
-        half = fs / RATE_HZ / 2
-        weights = (half + 0.5 - np.abs(np.arange(-round(half), round(half) + 1))).clip(0, 1)
-        means = correlate1d(whole, weights / weights.sum(), mode="nearest")
-        resampled = map_coordinates(means, [places], order=1, mode="nearest")
+    lost, whole = ~np.isfinite(values), bridge(values)
+    # Going down, the mean over one new sample's time, whether or not that is a whole number of old ones.
+    half = fs / RATE_HZ / 2
+    weights = (half + 0.5 - np.abs(np.arange(-round(half), round(half) + 1))).clip(0, 1)
+    resampled = _places(len(values), fs)
+    for start in range(0, len(resampled), _BLOCK):
+        places = resampled[start : start + _BLOCK]
+        first = max(0, int(places[0]) - _BLOCK_MARGIN)
+        near = whole[first : int(places[-1]) + _BLOCK_MARGIN]
+        if fs >= RATE_HZ:
+            near = correlate1d(near, weights / weights.sum(), mode="nearest")
+        places[:] = map_coordinates(near, [places - first], order=3 if fs < RATE_HZ else 1, mode="nearest")
     if lost.any():
         resampled[nearest(lost.view(np.uint8), fs).view(bool)] = np.nan
     return np.asarray(resampled)

@@ -8,7 +8,7 @@ import numpy as np
 from clearpes.mechanics.exclusions import UNSEEN, spoilt_by
 from clearpes.mechanics.from_pes import HEARTBEAT, LEAST_SWING_CMH2O
 from clearpes.mechanics.lung import Lung
-from clearpes.mechanics.shapes import among_neighbours, correlation, smooth
+from clearpes.mechanics.shapes import among_neighbours, correlation
 from clearpes.mechanics.traces import OUTLINE_SMOOTHING_S, Flow, Traces
 from clearpes.mechanics.ventilator import Inflow
 from clearpes.result import Signal
@@ -49,7 +49,7 @@ class Evidence:
     ) -> None:
         self._traces, self._flow, self._lung, self._inflows, self._ecw = traces, flow, lung, inflows, ecw
         self.slack = traces.slack(ecw)
-        self.outline = traces.outline - ecw * smooth(flow.volume, traces.fs, OUTLINE_SMOOTHING_S)
+        self.outline = traces.less_recoil(traces.outline, flow, ecw, OUTLINE_SMOOTHING_S)
         self._begins = [each.begin for each in inflows]
         self._triggering = among_neighbours([each.pulled for each in inflows], 50, _VOTERS)
         self._usual = traces.usual_swing

@@ -44,7 +44,8 @@ def flag_spasms(
     usual = percentile_filter(tops, 40, min(_USUAL_S, len(tops) | 1), mode="reflect")
     least = np.maximum(_LEAST_SPASM_CMH2O, _SWING_SHARE * traces.usual_swing)
     counts = np.diff(starts, append=len(pes))
-    over = (pes - np.repeat(usual, counts)) / np.repeat(least, counts)
+    over = pes - np.repeat(usual, counts)
+    over /= np.repeat(least.astype(np.float32), counts)
     for start, stop in runs(over < -_FOOT_SHARE) if lung else ():
         nadir = start + int(over[start:stop].argmin())
         if lung and over[nadir] < -1 and traces.has_airway(start, stop):

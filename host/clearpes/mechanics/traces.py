@@ -66,12 +66,24 @@ class Traces:
         """Where Pes falls far, and Paw and flow show nothing of it."""
         whole = bridge(pes)
         self.pes = smooth(whole, fs, PES_SMOOTHING_S)
-        self.outline = smooth(whole, fs, OUTLINE_SMOOTHING_S)
+        self._whole: Signal | None = whole
+        self._cgo = None if cgo is None else cgo.astype(np.float32)
+
+    @cached_property
+    def outline(self) -> Signal:
         """Smooth enough to count turns in, but too smooth to measure."""
-        self.ripple = usual_size(self.pes - self.outline, fs)
+        whole, self._whole = self._whole, None
+        assert whole is not None
+        return smooth(whole, self.fs, OUTLINE_SMOOTHING_S)
+
+    @cached_property
+    def ripple(self) -> Signal:
         """For each second, the RMS of what is too quick for a breath: noise, and any heart left in."""
-        self.usual_swing = usual_range(self.outline, fs)
-        self._cgo = cgo
+        return usual_size(self.pes - self.outline, self.fs)
+
+    @cached_property
+    def usual_swing(self) -> Signal:
+        return usual_range(self.outline, self.fs)
 
     @cached_property
     def airway(self) -> Signal | None:
@@ -87,7 +99,13 @@ class Traces:
         """Pes less the chest wall's recoil. It is level while the muscles rest, and an effort is a trough."""
         if self.flow is None:
             return self.pes
-        return self.pes - ecw_cmh2o_l * smooth(self.flow.volume, self.fs, PES_SMOOTHING_S)
+        return self.less_recoil(self.pes, self.flow, ecw_cmh2o_l, PES_SMOOTHING_S)
+
+    def less_recoil(self, pes: Signal, flow: Flow, ecw_cmh2o_l: float, smoothing_s: float) -> Signal:
+        result = smooth(flow.volume, self.fs, smoothing_s)
+        result *= -ecw_cmh2o_l
+        result += pes
+        return result
 
     def has_airway(self, begin: int, end: int) -> bool:
         """Whether both Paw and flow are known throughout."""
