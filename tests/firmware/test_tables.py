@@ -32,9 +32,10 @@ def test_the_waves_are_a_quarter_beat_of_each_harmonic():
 
 
 def test_the_margin_of_the_paths_covers_every_rate():
-    slowest = min(rhythm._SLOWEST_STEP, 2**24 // rates.RateFinder(zeros(0)).periods[-1])
+    slowest = min(rhythm._SLOWEST_STEP, 2**24 // rates._use_peak(zeros(128), rates._PERIODS - 1))
     fastest = max(rhythm._FASTEST_STEP, 2**24 // rates._SHORTEST_PERIOD)
-    assert slowest >> 9 >= phase.MOST_SLIP
+    past_the_end = len(phase.PhaseSearch(phase.Workspace()).paths) - phase._MARGIN - phase.STATES
+    assert (slowest >> 9) + past_the_end >= phase.MOST_SLIP
     assert ((fastest + 511) >> 9) + phase.MOST_SLIP <= phase._MARGIN
 
 

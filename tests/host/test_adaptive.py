@@ -8,7 +8,7 @@ from scipy import signal
 
 import clearpes
 from clearpes import Flag
-from clearpes_sim.heart import Heart
+from clearpes_sim.heart import Heart, add_heart
 from clearpes_sim.patient import simulate
 
 FS = 200
@@ -67,7 +67,7 @@ def test_it_locks_within_20_s_and_cleans_over_the_whole_range(bpm, breaths, mode
     assert abs(np.mean(out.cgo[locked])) < 0.01 * swing
 
 
-@pytest.mark.parametrize("breaths", [5, 14, 30, 36, 43, 52, 60])
+@pytest.mark.parametrize("breaths", [5, 14, 30, 36, 43, 52, 60, 72, 85, 100, 118])
 @pytest.mark.parametrize("mode", ["t-piece", "passive", "sinusoid"])
 def test_with_no_heart_the_breath_is_left_alone_and_flagged(breaths, mode):
     if mode == "sinusoid":
@@ -182,6 +182,48 @@ def test_any_rate_goes_in_and_comes_out_with_its_gaps(fs):
     np.testing.assert_array_equal(out.flags & Flag.GAP.value > 0, gap)
     scored = during(20, 45, fs)
     assert prd(out.pes, sim.true_pes, scored) < prd(sim.pes, sim.true_pes, scored) / 5
+
+
+def quick_breath(per_min, second_harmonic=0.0, unevenness=0.0):
+    """100 s of a breath with no pause and no heart. Lengths and depths vary by up to `unevenness`."""
+    rng = np.random.default_rng(per_min)
+    lengths, depths = 1 + unevenness * rng.uniform(-1, 1, (2, 3 * per_min))
+    ends_s, time_s = np.cumsum(lengths * 60 / per_min) - 3, np.arange(100 * FS) / FS
+    angle = 2 * np.pi * np.interp(time_s, ends_s, np.arange(len(ends_s)))
+    shape = np.sin(angle) + second_harmonic * np.sin(2 * angle + 1)
+    return 8 + 5 * np.interp(time_s, ends_s, depths) * shape + rng.normal(0, 0.02, len(time_s))
+
+
+@pytest.mark.parametrize("per_min", [45, 70, 95])
+@pytest.mark.parametrize("unevenness", [0, 0.1])
+def test_neither_a_quick_breath_nor_its_harmonic_is_taken_for_a_heart(per_min, unevenness):
+    pes = quick_breath(per_min, 0.3, unevenness)
+    out = on_board(pes)
+    assert prd(out.pes, pes, slice(None)) < 1 and prd(out.live, pes, slice(None)) < 1
+
+
+@pytest.mark.parametrize(("bpm", "per_min"), [(160, 66), (185, 78)])
+def test_an_infants_heart_is_found_beside_its_quick_breath(bpm, per_min):
+    truth, scored = quick_breath(per_min), during(30, 98)
+    pes = add_heart(truth, FS, 0.3, Heart(bpm), 0)
+    out = on_board(pes)
+    assert prd(out.pes, truth, scored) < prd(pes, truth, scored) / 2
+
+
+def test_an_irregular_heart_is_removed_beside_fast_breathing():
+    sim, scored = patient(110, 36, ectopic=0.3), during(30, 98)
+    assert prd(on_board(sim.pes).pes, sim.true_pes, scored) < prd(sim.pes, sim.true_pes, scored) / 2
+
+
+@pytest.mark.parametrize("bpm", [66, 95, 120])
+def test_a_faint_heart_gets_no_wrong_rate_and_is_not_called_irregular(bpm):
+    sim, scored = patient(bpm, f=0.015), during(30, 98)
+    noise = signal.sosfilt(
+        signal.butter(2, 15, fs=FS, output="sos"), np.random.default_rng(bpm).normal(size=100 * FS)
+    )
+    out = on_board(sim.pes + 0.08 * noise / noise.std())
+    assert np.mean(np.abs(out.heart_rate[scored] / bpm - 1) > 0.15) < 0.02
+    assert share(out.flags[scored], Flag.IRREGULAR) < 0.02
 
 
 def test_noise_is_not_taken_for_a_heart():

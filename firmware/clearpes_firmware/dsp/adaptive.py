@@ -17,6 +17,7 @@ from clearpes_firmware.dsp.support.buffers import fill, push, zeros
 from clearpes_firmware.dsp.tracking.breath import REST_AGE, Breath
 from clearpes_firmware.dsp.tracking.hypotheses import HypothesisBank
 from clearpes_firmware.dsp.tracking.phase import STATES
+from clearpes_firmware.dsp.tracking.synchrony import PERIOD
 from clearpes_firmware.dsp.tracking.template import PULSE
 from clearpes_firmware.dsp.tracking.tracker import LEARNING_SPAN, Tracker
 
@@ -37,6 +38,13 @@ _FADE = const(16)  # Q8 a tick
 _RESIDUAL_FLOORS = const(560)  # Q8: the SSA's limit, in what the comb leaves where the breath is still
 _MOST_RESIDUAL = const(420)  # Q8 of the pulse
 _NOISE_FLOORS = const(192)  # Q8: the limit for sensor noise, in noise floors
+# Noise makes a faint pulse jump as an irregular one does, and lets half or twice its rate fit nearly as well.
+_CLEAR_RESIDUAL = _RESIDUAL_FLOORS * 2 // 5  # a rhythm is judged once some band's pulse is 2.5 floors
+_TIMED_SCORE = const(128)  # a rate is given once subtraction halves the bands' power
+_TIMED_IRREGULAR_SCORE = const(192)
+_TIMED_HYSTERESIS = const(16)
+# Q4 ticks. Over 70 a minute a breath lies in the pulse's own components, so the SSA takes half as much.
+_BEAT_LIKE_PERIOD = 16 * 60 * TICK_HZ // 70
 _BANDS = const(3)
 
 
@@ -60,6 +68,8 @@ class Adaptive:
         self.residual: ResidualFilter = ResidualFilter()
         self.noise: NoiseFilter = NoiseFilter()
         self.heart_found: bool = False
+        self.timed: bool = False  # the heart is clear enough to give its rate
+        self.residual_share: int = 0  # Q8 of the pulse
         self.confidence: int = 0  # Q8: the leader's, changing slowly
         self.shares: ptr32 = zeros(_OUTPUT_AGE + 1)  # Q8 by age: how much of the heart to take from each tick
         self.hearts: ptr32 = zeros(_HEARTS_KEPT)
@@ -74,8 +84,9 @@ class Adaptive:
         self.comb.reset()
         self.residual.reset()
         self.noise.reset()
-        self.heart_found = False
+        self.heart_found = self.timed = False
         self.confidence = self.ectopy = 0
+        self.residual_share = _MOST_RESIDUAL
         fill(self.shares, _OUTPUT_AGE + 1, 0)
         fill(self.hearts, _HEARTS_KEPT, 0)
         self.warm_up_ticks_left = _WARM_UP_TICKS
@@ -116,7 +127,14 @@ class Adaptive:
         self.noise.remove(line.samples, line.behind(ADAPTIVE_DELAY), levels, _OUTPUT_AGE, share, line.cuts)
         line.live_flags = artifacts.flags[0]
         line.flags = artifacts.flags[_OUTPUT_AGE]
-        line.heart_rate = leader.rhythm.rate() if share >= ONE // 2 else 0
+        line.heart_rate = self._rate(leader) if share >= ONE // 2 else 0
+
+    def _rate(self, leader: Tracker) -> int:
+        """0 unless the pulse is clear enough to time."""
+        clear = self.residual_share < _CLEAR_RESIDUAL
+        needed = _TIMED_SCORE if clear or not leader.rhythm.irregular() else _TIMED_IRREGULAR_SCORE
+        self.timed = leader.confidence.mean_score >> 8 > needed - (_TIMED_HYSTERESIS if self.timed else 0)
+        return leader.rhythm.rate() if self.timed and (clear or not self.hypotheses.doubled_step) else 0
 
     def _flag(self, leader: Tracker, artifacts: ArtifactDetector) -> None:
         if self.confidence >= ONE // 2:
@@ -129,11 +147,15 @@ class Adaptive:
             artifacts.flags[0] |= WARMING_UP if self.warm_up_ticks_left else NO_HEART
         elif self.shares[0] < ONE // 2:
             artifacts.flags[0] |= WARMING_UP if artifacts.sound_ticks else NO_HEART
-        elif self.ectopy > _MOST_ECTOPY or leader.rhythm.irregular():
+        elif self.residual_share < _CLEAR_RESIDUAL and (
+            self.ectopy > _MOST_ECTOPY or leader.rhythm.irregular()
+        ):
             artifacts.flags[0] |= IRREGULAR
 
     def _heart(self, leader: Tracker, level: int, share: int) -> int:
-        left = _residual_share(leader.fit.floors, leader.template.sizes)
+        left = self.residual_share = _residual_share(leader.fit.floors, leader.template.sizes)
+        if leader.confidence.synchrony.state[PERIOD] < _BEAT_LIKE_PERIOD:
+            left >>= 1
         pulse = self.comb.pulse(leader)
         self.live.review(pulse, leader.template.sizes[PULSE])
         noise = ((self.noise.floor[0] >> 8) * _NOISE_FLOORS) >> 8

@@ -18,7 +18,7 @@ else:
 TICK_SAMPLES = const(8)
 TICK_HZ = const(25)
 CMH2O = const(1600)  # as a level
-LEVELS_KEPT = const(98)  # two of the slowest breaths that are timed
+LEVELS_KEPT = const(72)  # the slowest beat, and the 20 ticks over which its mean is watched
 NEWEST_LEVEL_AGE = const(16)  # in samples, seen from the first sample of the next tick
 
 _CENTRE = const(15)

@@ -1,63 +1,69 @@
-"""Whether what a tracker follows is a heart. A fast breath repeats just as well, and must never be removed.
+"""Whether what a tracker follows is a heart. A breath repeats just as well, and must never be removed.
 
-Four things tell them apart. A heart beats at least 36 times a minute. It leaves a slower breath
-behind when it is averaged out. The larger it is beside that breath, the better it has to fit.
-And beside a fast breath it has to be regular, well above its rate, and a good fit.
+The largest slow rhythm is the breath, at any rate. So a pulse is a heart only if it leaves a slower rhythm
+behind and doesn't keep step with it, or has long been seen to. The closer the call, the better it has to fit.
 """
 
 import sys
 
 from clearpes_firmware.dsp.frontend.decimator import TICK_HZ
-from clearpes_firmware.dsp.signals import COUNTS_PER_BPM
 from clearpes_firmware.dsp.support.arithmetic import ONE, clamp
-from clearpes_firmware.dsp.tracking.breath import Breath
 from clearpes_firmware.dsp.tracking.rhythm import STEP_PER_BPM, Rhythm
+from clearpes_firmware.dsp.tracking.synchrony import (
+    COHERENCE,
+    MEAN_MOVEMENT,
+    MOVEMENT,
+    PERIOD,
+    SCATTER,
+    SWEEPS,
+    Synchrony,
+)
 
 if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32, uint
+    from clearpes_firmware.viper import const, micropython
 
 _SCORE_TICKS = const(176)
 _PRIOR_TICKS = const(15)  # of no score, so that a lucky start counts for little
-_BREATH_TICKS = const(300)
-_BREATH_SPAN = const(20)  # ticks over which the breath's movement is measured
-_SLOWEST_HEART = 36 * COUNTS_PER_BPM
-_FASTEST_BREATH = 66 * COUNTS_PER_BPM
-_SLOWEST_MEAN_STEP = 35 * STEP_PER_BPM
+_SLOWEST_MEAN_STEP = 31 * STEP_PER_BPM
 _LEAST_PACE = const(205)  # Q8: the mean rate, jumps and all, over the rate between them
 _RESTING_TICKS = const(8)
-_PROVEN_TICKS = 30 * TICK_HZ
+_PROVEN_TICKS = 20 * TICK_HZ
+_SURE_SWEEPS = const(6)  # breaths, before a doubt becomes a verdict
 
-# Scores are Q8, as Fit.score gives them. The pulse's size is in Q8 of the breath's movement.
+# Beats in a breath, Q8.
+_FEWEST_BEATS = const(384)  # 1.5: under this the mean over a beat leaves too little of a fast breath to judge
+_JUMPING_BEATS = const(900)  # 3.5: a path that jumps can follow the breath's second or third harmonic
+_SECOND_HARMONIC_BEATS = const(660)  # 2.6
+_HIGHEST_HARMONIC_BEATS = const(1400)  # 5.5: a breath has too little beyond its fifth harmonic to follow
+_SLOW_PERIOD = 16 * 60 * TICK_HZ // 11  # Q4 ticks: slower breaths give too few sweeps, and have long pauses
+_FAST_PERIOD = 16 * 60 * TICK_HZ // 31  # Q4 ticks: 31 a minute
+
+# Coherence, Q8.
+_CHANCE_COHERENCE = const(90)  # what a heart keeps after 16 sweeps: a little over 1 / sqrt(16)
+_PROVABLE_COHERENCE = const(128)
+_MOST_COHERENCE = const(176)
+
+# The pulse's size, in Q8 of the breath's movement.
+_SMALL_PULSE = const(64)
+_LARGEST_PULSE = const(730)  # beside a steady rhythm
+_PULSE_PER_PERIOD = const(70)  # Q8 of a Q4 period, for regular beats: a slow breath moves less in a moment
+_LARGEST_LONE_PULSE = const(180)  # beside what may be only the difference between one breath and the next
+_PROVABLE_PULSE = const(400)
+_STEADY_SCATTER = const(50)  # Q8: cycles that differ by a fifth
+_PROBATION = const(40)  # Q8 ticks for each unit of that size: the larger a cut, the longer it waits
+
+# Scores are Q8, as Fit.score gives them.
 _LEAST_SCORE = const(44)  # more than noise reaches
 _FULL_CONFIDENCE_SCORE = const(32)  # over what is needed
-_SMALL_PULSE = const(64)
-_LARGEST_PULSE = const(1024)
 _SCORE_PER_PULSE = const(192)
-_MOST_NEEDED_SCORE = const(280)
-_FAST_BREATH_SCORE = const(150)
-_HARMONIC_SCORE = const(220)  # a harmonic of a fast breath reaches 140
-_SAME_RATE = const(12)  # within one part in this many
-_LARGEST_SLOW_PULSE = const(730)
-
-
-@micropython.viper
-def _movement(levels: ptr32, step: int) -> int:
-    """Between two means over exactly one beat, which hold none of the heart. A Q4 sum is under 2^28.6."""
-    ticks = (1 << 20) // step  # Q4
-    change = 0
-    for span in range(2):
-        beat = ptr32(uint(levels) + 4 * _BREATH_SPAN * span)
-        result = 0
-        left = ticks >> 4
-        while left:
-            result += beat[0]
-            beat = ptr32(uint(beat) + 4)
-            left -= 1
-        change = ((result << 4) + (ticks & 15) * beat[0]) // ticks - change
-    return change if change > 0 else 0 - change
+_MOST_PULSE_SCORE = const(280)
+_JUMPING_SCORE = const(128)  # more, for a large pulse on a path that jumps: that can fit a smooth breath
+_LOCKED_SCORE = const(560)  # needed by a pulse that is wholly in step with the breath
+_LOCKED_IRREGULAR_SCORE = const(930)  # at its second harmonic: fibrillation can't keep step
+_ONE = const(256)
 
 
 @micropython.viper
@@ -67,64 +73,83 @@ def _follow(mean: int, value: int, weight: int, total_weight: int) -> int:
 
 
 @micropython.viper
-def _relative_pulse(size: int, mean_movement: int) -> int:
-    pulse = (size << 8) // ((mean_movement >> 8) + 1)
-    return pulse if pulse < _LARGEST_PULSE else _LARGEST_PULSE
+def _largest_heart(scatter: int, period: int, irregular: int) -> int:
+    """A breath that is taken for the pulse leaves something behind only as far as it is uneven."""
+    if scatter < _STEADY_SCATTER:
+        return _LARGEST_PULSE
+    largest = 0 if irregular else (period * _PULSE_PER_PERIOD) >> 8
+    if largest < _LARGEST_LONE_PULSE:
+        return _LARGEST_LONE_PULSE
+    return largest if largest < _LARGEST_PULSE else _LARGEST_PULSE
 
 
 @micropython.viper
-def _needed_score(pulse: int) -> int:
-    if pulse < _SMALL_PULSE:
-        return _LEAST_SCORE
-    needed = _LEAST_SCORE + ((pulse - _SMALL_PULSE) * _SCORE_PER_PULSE >> 8)
-    return needed if needed < _MOST_NEEDED_SCORE else _MOST_NEEDED_SCORE
+def _needed_score(pulse: int, coherence: int, beats: int, irregular: int) -> int:
+    needed = _MOST_PULSE_SCORE
+    if pulse < _LARGEST_PULSE:
+        needed = _LEAST_SCORE + ((pulse - _SMALL_PULSE) * _SCORE_PER_PULSE >> 8)
+        needed = needed if needed < _MOST_PULSE_SCORE else _MOST_PULSE_SCORE
+        needed = needed if needed > _LEAST_SCORE else _LEAST_SCORE
+    if irregular != 0 and beats < _JUMPING_BEATS:
+        needed += 2 * pulse if 2 * pulse < _JUMPING_SCORE else _JUMPING_SCORE
+    locked = _LOCKED_IRREGULAR_SCORE if irregular != 0 and beats < _SECOND_HARMONIC_BEATS else _LOCKED_SCORE
+    locked = (coherence - _CHANCE_COHERENCE) * locked // (_ONE - _CHANCE_COHERENCE)
+    return needed if needed > locked else locked
 
 
 class Confidence:
     def __init__(self) -> None:
-        self.ticks: int = 0
+        self.synchrony: Synchrony = Synchrony()
+        self.beats: int = 0  # Q8, in a breath
         self.evidence: int = 0  # Q8 ticks of stillness behind the score
         self.mean_score: int = 0  # Q16
-        self.mean_movement: int = 0  # Q8 levels
-        self.ticks_to_rest: int = 0  # 0 once that movement has stayed small beside the pulse
+        self.ticks_to_rest: int = 0  # 0 once the breath's movement has stayed small beside the pulse
+        self.heart_ticks: int = 0  # for which it has passed for a heart, up to _PROVEN_TICKS
         self.proven_size: int = 0  # of a pulse that was long seen beside a breath; it outlasts an apnea
-        self.is_breath: bool = False
+        self.is_breath: bool = False  # surely so, rather than not yet known to be a heart
         self.share: int = 0  # Q8: how much of the template to subtract
 
     def reset(self) -> None:
-        self.ticks = self.evidence = self.mean_score = self.mean_movement = self.proven_size = self.share = 0
+        self.synchrony.reset()
+        self.beats = self.evidence = self.mean_score = self.heart_ticks = self.proven_size = self.share = 0
         self.ticks_to_rest = _RESTING_TICKS
         self.is_breath = False
 
-    def tick(self, score: int, size: int, levels: ptr32, rhythm: Rhythm, breath: Breath) -> None:
-        if self.ticks < _PROVEN_TICKS:
-            self.ticks += 1
-        stillness = breath.stillness
+    def tick(self, score: int, stillness: int, size: int, rhythm: Rhythm) -> None:
+        """`size` is the template's mean size. `synchrony` has had this tick."""
+        breath = self.synchrony.state
         self.evidence += stillness - self.evidence // _SCORE_TICKS
         self.mean_score = _follow(self.mean_score, score, stillness, self.evidence + _PRIOR_TICKS * ONE)
-        movement = _movement(levels, rhythm.step)
-        self.mean_movement = _follow(self.mean_movement, movement, 1, clamp(self.ticks, 1, _BREATH_TICKS))
-        if 4 * movement >= size:
+        if 4 * breath[MOVEMENT] >= size:
             self.ticks_to_rest = _RESTING_TICKS
         elif self.ticks_to_rest:
             self.ticks_to_rest -= 1
 
-        pulse = _relative_pulse(size, self.mean_movement)
-        needed = _needed_score(pulse)
-        rate = rhythm.rate()
-        breathless = pulse > _LARGEST_SLOW_PULSE and size > self.proven_size
+        period, irregular = breath[PERIOD], rhythm.irregular()
+        pulse = (size << 8) // ((breath[MEAN_MOVEMENT] >> 8) + 1)
+        beats = self.beats = (period * rhythm.step) >> 12
+        alone = pulse > _largest_heart(breath[SCATTER], period, irregular) or (
+            period < _FAST_PERIOD and beats < _FEWEST_BEATS
+        )
+        proven = size < self.proven_size
+        near_harmonic = beats < _HIGHEST_HARMONIC_BEATS and period < _SLOW_PERIOD
+        coherence = breath[COHERENCE] if near_harmonic and not proven else 0
+        surplus = (self.mean_score >> 8) - _needed_score(pulse, coherence, beats, irregular)
+        harmonic = coherence > _MOST_COHERENCE and (
+            surplus < 0 or (period < _FAST_PERIOD and beats < _SECOND_HARMONIC_BEATS)
+        )
+        suspect = harmonic or (alone and not proven)
         # A path that keeps falling behind its own rate is following something slower.
         lagging = rhythm.mean_step < rhythm.step * _LEAST_PACE or rhythm.mean_step < _SLOWEST_MEAN_STEP << 8
-        self.is_breath = lagging or rate < _SLOWEST_HEART or (rate < _FASTEST_BREATH and breathless)
-        fast = breath.fast_step
-        if fast and size > self.proven_size:
-            off_harmonic = abs((rhythm.step + fast // 2) % fast - fast // 2) * _SAME_RATE >= rhythm.step
-            needed = max(needed, _FAST_BREATH_SCORE if off_harmonic else _HARMONIC_SCORE)
-            if 3 * rhythm.step < 5 * fast or rhythm.irregular():
-                self.is_breath = True
-        surplus = (self.mean_score >> 8) - needed
-        self.share = 0 if self.is_breath else clamp((surplus << 8) // _FULL_CONFIDENCE_SCORE, 0, ONE)
-        if self.share == 0:
-            self.proven_size = 0
-        elif self.ticks == _PROVEN_TICKS and pulse < 2 * ONE and not fast:
+        self.is_breath = lagging or (suspect and (breath[SWEEPS] >= _SURE_SWEEPS or pulse > _LARGEST_PULSE))
+        if lagging or suspect or surplus <= 0:
+            self.share = self.heart_ticks = self.proven_size = 0
+            return
+        if self.heart_ticks < _PROVEN_TICKS:
+            self.heart_ticks += 1
+        elif not alone and pulse < _PROVABLE_PULSE and coherence < _PROVABLE_COHERENCE:
             self.proven_size = size + (size >> 1)
+        if proven or self.heart_ticks >= (pulse * _PROBATION) >> 8:
+            self.share = clamp((surplus << 8) // _FULL_CONFIDENCE_SCORE, 0, ONE)
+        else:
+            self.share = 0

@@ -22,7 +22,7 @@ FIT_REACH = const(4)
 _TICKS = const(2 * FIT_REACH + 1)
 _NOISE = const(3)  # as a level: what rounding to counts leaves in a band
 _EXPLAINED = const(40)  # as a ratio
-_QUIET = const(448)  # Q8 floors, under which a tick has full weight
+_QUIET = const(700)  # Q8 floors, under which a tick has full weight
 _LEAST_RATIO = const(4)
 _MOST_RATIO = const(1000)  # three of them multiply to under 2^30
 _LARGEST_ERROR = const(1 << 16)
@@ -74,7 +74,7 @@ def _weigh(
     stillness: int,
     resting: int,
 ) -> int:
-    """Weights are Q8, and at most ONE. A floor times _QUIET is under 2^29."""
+    """Weights are Q8, and at most ONE. A floor times _QUIET is under 2^29.7."""
     for band in range(_BANDS):
         quietness = (floors[band] >> 8) * _QUIET // residuals[band]
         quietness = quietness if quietness < _ONE else _ONE

@@ -26,13 +26,13 @@ STATES = const(128)
 MOST_SLIP = const(3)  # states in a tick; a path that strays further has jumped
 PHASES_KEPT = const(24)
 
-_TRACEBACK = const(20)  # ticks in which a phase may still be revised
+_TRACEBACK = const(16)  # ticks in which a phase may still be revised
 _LINK_WORDS = const(STATES // 4)  # a word has the 7-bit links of four states, this far apart
 _COST_SHIFT = const(8)
 _COST_BITS = const(-1 << _COST_SHIFT)
 _UNBROKEN = const(STATES)
 _NEVER = const(1 << 28)  # a penalty that no path can pay
-# A tick advances by 3 to 19 states. With the last states copied before the first, no slip has to wrap.
+# A tick advances by 2 to 19 states. With the last states copied before the first, no slip has to wrap.
 _MARGIN = const(24)
 _JUMP_COST = const(2000)
 _LOOSE_JUMP_COST = const(680)
@@ -198,7 +198,7 @@ class PhaseSearch:
     def __init__(self, workspace: Workspace) -> None:
         # The best path, by age: phases[age] goes with levels[age + 1].
         self.phases: ptr32 = zeros(PHASES_KEPT)
-        self.paths: ptr32 = zeros(_MARGIN + STATES)
+        self.paths: ptr32 = zeros(_MARGIN + STATES + 1)  # the last is read only at a penalty of _NEVER
         self.links: ptr32 = zeros(_TRACEBACK * _LINK_WORDS)
         self.candidates: ptr32 = workspace.candidates
         self.misfits: ptr32 = workspace.misfits

@@ -21,9 +21,9 @@ else:
 PROPOSALS = const(4)
 
 _USUAL_STEP = const(3400)  # 78 a minute: always the last proposal, since irregular beats leave no peak
-_LAGS = const(86)  # ticks: two beats at the slowest rate
+_LAGS = const(96)  # ticks: two beats at the slowest rate
 _ENVELOPE_TICKS = const(9)
-_PERIODS = const(114)  # tried, each 1/64 longer than the last: from 214 to 37 beats a minute
+_PERIODS = const(122)  # tried, each 1/64 longer than the last: from 214 to 33 beats a minute
 _SHORTEST_PERIOD = const(7 * 256)  # Q8 ticks
 _PEAK_WIDTH = const(10)  # periods on each side that belong to the same peak
 _USED = const(-(1 << 29))
@@ -83,13 +83,13 @@ def _correlate(scaled: ptr32, correlation: ptr32) -> int:
 
 
 @micropython.viper
-def _score(found: ptr32, correlation: ptr32, scores: ptr32, periods: ptr32, shares: ptr32) -> int:
+def _score(found: ptr32, correlation: ptr32, scores: ptr32, shares: ptr32) -> int:
     """A period scores by one and two beats, less what a faster rate would explain.
 
     The correlation at a Q8 lag is a cubic through four neighbours. Each is taken over 1024, so under 2^18.
     """
+    period = _SHORTEST_PERIOD
     for i in range(_PERIODS):
-        period = periods[i]
         multiple = _MULTIPLES
         while multiple:
             multiple -= 1
@@ -108,15 +108,20 @@ def _score(found: ptr32, correlation: ptr32, scores: ptr32, periods: ptr32, shar
             faster = found[_THIRD]
         score = found[_WHOLE] + (found[_DOUBLE] >> 1) - faster // 5
         scores[i] = score * (256 - (period >> 8))  # between equals, the faster
+        period += (period + 32) >> 6
     return 0
 
 
 @micropython.viper
 def _use_peak(scores: ptr32, best: int) -> int:
+    """Strike out a peak, and return its period."""
     for i in range(best - _PEAK_WIDTH, best + _PEAK_WIDTH + 1):
         if i >= 0 and i < _PERIODS:
             scores[i] = _USED
-    return 0
+    period = _SHORTEST_PERIOD
+    for _ in range(best):
+        period += (period + 32) >> 6
+    return period
 
 
 class RateFinder:
@@ -128,14 +133,9 @@ class RateFinder:
         self.found: ptr32 = zeros(_MULTIPLES)
         self.correlation: ptr32 = zeros(_LAGS)
         self.scores: ptr32 = scratch
-        self.periods: ptr32 = zeros(_PERIODS)
         self.steps: ptr32 = zeros(PROPOSALS)  # best first
         self.steps[PROPOSALS - 1] = _USUAL_STEP
         self.age: int = 0
-        period = _SHORTEST_PERIOD
-        for i in range(_PERIODS):
-            self.periods[i] = period
-            period += (period + 32) >> 6
 
     def reset(self) -> None:
         fill(self.scaled, BANDS * _LAGS, 0)
@@ -163,8 +163,7 @@ class RateFinder:
 
     def propose(self) -> None:
         """Fill `steps`."""
-        _score(self.found, self.correlation, self.scores, self.periods, _SHARES)
+        _score(self.found, self.correlation, self.scores, _SHARES)
         for rank in range(PROPOSALS - 1):
             best = peak_at(self.scores, 0, _PERIODS)
-            self.steps[rank] = (1 << 24) // self.periods[best]
-            _use_peak(self.scores, best)
+            self.steps[rank] = (1 << 24) // _use_peak(self.scores, best)

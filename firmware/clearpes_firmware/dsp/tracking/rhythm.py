@@ -15,7 +15,7 @@ else:
     from clearpes_firmware.viper import const, micropython, ptr32
 
 STEP_PER_BPM = const(44)  # 65536 / (60 * 25), rounded
-_SLOWEST_STEP = const(36 * STEP_PER_BPM)
+_SLOWEST_STEP = const(32 * STEP_PER_BPM)  # a normal and an ectopic beat may be followed as one
 _FASTEST_STEP = const(215 * STEP_PER_BPM)
 _RATE_TICKS = const(80)  # the memory of the rate
 _LARGEST_PULL = const(9400)  # Q16 of a beat. Small jumps in every beat mean that the rate is wrong.

@@ -34,6 +34,9 @@ _LARGEST_HARMONIC = const(1 << 25)
 _LARGEST_VALUE = const(1 << 19)
 _LARGEST_IMPLIED = const(1 << 18)
 _LARGEST_CORRECTION = const(1 << 22)
+# The bands pass little under 1 Hz, so there the breath's leak is magnified. The first harmonic then starts
+# from zero with more weight: as 16 ticks at this Q13 gain (1.1 Hz), and as the fourth power below it.
+_FAINT_GAIN = const(2200)
 _FULL_GAIN = const(1 << 13)
 
 # A quarter beat of each harmonic in turn, so that a table is made by reading straight through. To save RAM
@@ -154,7 +157,13 @@ def _remember(evidence: ptr32, weights: ptr32, step: int) -> int:
 
 @micropython.viper
 def _find_corrections(
-    gains: ptr32, clarities: ptr32, corrections: ptr32, floors: ptr32, errors: ptr32, evidence: ptr32
+    gains: ptr32,
+    clarities: ptr32,
+    corrections: ptr32,
+    floors: ptr32,
+    errors: ptr32,
+    evidence: ptr32,
+    crowded: int,
 ) -> int:
     """What this tick adds to each harmonic. `errors` are levels within 2^16, and a share is under 2^10."""
     for k in range(_HARMONICS):
@@ -166,6 +175,11 @@ def _find_corrections(
                 clearest = clarity
         unit = (clearest >> 5) + 1
         shares = error = ticks = 0
+        prior = _HARMONICS
+        if k == 0 and crowded:
+            faintness = (_FAINT_GAIN << 4) // (gains[2 * _HARMONICS] + gains[_HARMONICS] + 64)  # Q4
+            faintness *= faintness
+            prior += (faintness * faintness) >> 12
         for band in range(_BANDS):
             if clarities[band] >= unit:
                 share = clarities[band] // unit
@@ -174,7 +188,7 @@ def _find_corrections(
                 implied = implied if implied < _LARGEST_IMPLIED else _LARGEST_IMPLIED
                 shares += share
                 error += share * (implied if implied > -_LARGEST_IMPLIED else -_LARGEST_IMPLIED)
-                ticks += share * ((evidence[band] >> 8) + _HARMONICS)
+                ticks += share * ((evidence[band] >> 8) + prior)
         correction = ((error // shares) << 9) // (ticks // shares) if shares else 0
         correction = correction if correction < _LARGEST_CORRECTION else _LARGEST_CORRECTION
         corrections[k] = correction if correction > -_LARGEST_CORRECTION else -_LARGEST_CORRECTION
@@ -196,6 +210,28 @@ def _correct(harmonics: ptr32, sine: ptr32, corrections: ptr32, state: int) -> i
             harmonics[0] = value
             harmonics = ptr32(uint(harmonics) + 4)
     return 0
+
+
+@micropython.viper
+def _odd_share(tables: ptr32, floors: ptr32) -> int:
+    """Sums of sizes are within 2^26, and a floor is at least 2, so the totals are within 2^27."""
+    odd_total = 0
+    total = 0
+    for band in range(_BANDS):
+        odd = 0
+        even = 0
+        for state in range(_HALF):
+            value = tables[state] - tables[state + _HALF]
+            odd += value if value > 0 else 0 - value
+            value = tables[state] + tables[state + _HALF]
+            even += value if value > 0 else 0 - value
+        odd_total += odd // (floors[band] >> 8)
+        total += (odd + even) // (floors[band] >> 8)
+        tables = ptr32(uint(tables) + 4 * _STATES)
+    while total >= 1 << 22:
+        total >>= 1
+        odd_total >>= 1
+    return (odd_total << 8) // (total + 1)
 
 
 class Template:
@@ -226,7 +262,15 @@ class Template:
         _unfold(tables, table)
         self.sizes[table] = _mean_size(tables, table)
 
-    def learn(self, state: int, step: int, errors: ptr32, weights: ptr32, floors: ptr32) -> None:
+    def odd_share(self, floors: ptr32) -> int:
+        """Q8: how much of the bands, each over its floor, is odd harmonics."""
+        return _odd_share(self.tables, floors)
+
+    def learn(
+        self, state: int, step: int, errors: ptr32, weights: ptr32, floors: ptr32, crowded: bool
+    ) -> None:
         _remember(self.evidence, weights, step)
-        _find_corrections(self.gains, self.clarities, self.corrections, floors, errors, self.evidence)
+        _find_corrections(
+            self.gains, self.clarities, self.corrections, floors, errors, self.evidence, crowded
+        )
         _correct(self.harmonics, SINE, self.corrections, state)

@@ -11,6 +11,7 @@ from clearpes_firmware.dsp.tracking.confidence import Confidence
 from clearpes_firmware.dsp.tracking.fit import FIT_AGE, FIT_REACH, Fit
 from clearpes_firmware.dsp.tracking.phase import PhaseSearch, Workspace
 from clearpes_firmware.dsp.tracking.rhythm import Rhythm
+from clearpes_firmware.dsp.tracking.synchrony import PERIOD, SWEEPS
 from clearpes_firmware.dsp.tracking.template import PULSE, TABLES, Template
 
 if sys.implementation.name == "micropython":
@@ -21,7 +22,7 @@ else:
 
 LEARNING_SPAN = FIT_AGE + FIT_REACH + BAND_SPAN  # calm ticks that an update needs
 
-_FIRST_BEATS = const(90000)  # Q16: run at a steady rate, since there is no template yet to follow
+_FIRST_BEATS = const(66000)  # Q16: run at a steady rate, since there is no template yet to follow
 _YOUNG_TICKS = 6 * TICK_HZ
 _OLD_TICKS = 60 * TICK_HZ
 _JUMP_PENALTY = const(1000)  # off a tick's score: a path that jumps at will can fit anything
@@ -30,11 +31,15 @@ _SPREAD_FLOORS = const(392)
 _SPREAD_ACTIVITY = const(280)
 _LOOSE_SPREAD_ACTIVITY = const(84)  # since that is then more likely an early beat than a breath
 
+# Q8 beats in a breath. Under this, the breath's strong harmonics lie around the beat's first.
+_CROWDED_BEATS = const(800)
+# Q4 ticks. Over 48 a minute a breath has no pause, and a loose search would follow it.
+_PAUSELESS_PERIOD = 16 * 60 * TICK_HZ // 48
 _POOR_SCORE = const(128)
 _POOR_LOOSENESS = const(216)
-# A loose search this slow would fit breaths, and pairs of beats.
-_STRICT_BPM = const(43)
-_FREE_BPM = const(59)
+# A loose search this slow would fit breaths.
+_STRICT_BPM = const(36)
+_FREE_BPM = const(52)
 
 _ONE = const(256)
 _BANDS = const(3)
@@ -135,11 +140,11 @@ class Tracker:
     def _find_phase(self, bands: ptr32, listening: bool, breath: Breath) -> None:
         step, tables = self.rhythm.step, self.template.tables
         floors, phase_lags = self.fit.floors, self.phase_lags
+        cycle = self.confidence.synchrony.state
         looseness = 0
-        if not breath.fast_step:
-            looseness = _looseness(
-                self.confidence.mean_score, self.rhythm.disorder(), step, breath.stillness_now
-            )
+        if cycle[PERIOD] > _PAUSELESS_PERIOD or cycle[SWEEPS] < 2:
+            score = self.confidence.mean_score
+            looseness = _looseness(score, self.rhythm.disorder(), step, breath.stillness_now)
         _expect(self.spreads, phase_lags, floors, self.activity, BAND_LAGS, step, looseness)
         self.search.tick(step, looseness, listening, tables, bands, self.spreads, phase_lags)
         _follow_errors(
@@ -151,7 +156,10 @@ class Tracker:
         # A slow beat's sharpest part can pass for the breath, and would never be learnt, but for the rests.
         resting = self.confidence.ticks_to_rest == 0
         fit.weigh(updates, breath.stillness, resting)
-        template.learn(self.search.phases[FIT_AGE], rhythm.step, fit.weighted_errors, fit.weights, fit.floors)
+        crowded = self.confidence.beats < _CROWDED_BEATS
+        template.learn(
+            self.search.phases[FIT_AGE], rhythm.step, fit.weighted_errors, fit.weights, fit.floors, crowded
+        )
         # Tables are the dearest part, and change slowly: one is made every other tick.
         self.turn = (self.turn + 1) % (2 * TABLES)
         if self.turn % 2 == 0:
@@ -162,4 +170,6 @@ class Tracker:
             rhythm.tick(self.search.phases, self.ticks < _YOUNG_TICKS, breath.stillness)
             score = fit.score() - (_JUMP_PENALTY if rhythm.jumped else 0)
             self.score = (score * breath.stillness) >> 8
-            self.confidence.tick(score, template.sizes[PULSE], levels, rhythm, breath)
+            pulse = template.tables[PULSE * _STATES + self.search.phases[FIT_AGE]]
+            self.confidence.synchrony.tick(levels, rhythm.step, pulse)
+            self.confidence.tick(score, breath.stillness, template.sizes[PULSE], rhythm)
