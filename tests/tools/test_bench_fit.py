@@ -176,3 +176,11 @@ def test_the_stages_are_read_in_step_with_the_patient():
 def test_the_stages_are_drawn(tmp_path):
     assert run(["bench", "stages", str(tmp_path / "stages.svg")]) == 0
     assert "tracking/phase" in (tmp_path / "stages.svg").read_text(encoding="utf-8")
+
+
+def test_the_page_names_every_constant_that_is_listed(capsys):
+    assert run(["bench", "fit", "--list", "--json"]) == 0
+    names = [row["name"].partition(".")[2] for row in json.loads(capsys.readouterr().out)["constants"]]
+    page = (Path(__file__).parents[2] / "docs" / "adaptive.md").read_text(encoding="utf-8")
+    assert "JUMP_COST" in names
+    assert [name for name in names if not re.search(rf"\b{name.removeprefix('LOOSE_')}\b", page)] == []

@@ -35,9 +35,10 @@ _LARGEST_HEART = const(1 << 19)
 _WARM_UP_TICKS = 20 * TICK_HZ  # after this, finding no heart is news
 _MOST_ECTOPY = const(4600)  # 7%. An ectopic beat that leaves the rhythm in step makes no jump.
 _FADE = const(16)  # Q8 a tick
-_RESIDUAL_FLOORS = const(560)  # Q8: the SSA's limit, in what the comb leaves where the breath is still
-_MOST_RESIDUAL = const(420)  # Q8 of the pulse
-_NOISE_FLOORS = const(192)  # Q8: the limit for sensor noise, in noise floors
+# Q8: the SSA's limit, in what the comb leaves where the breath is still.
+_RESIDUAL_FLOORS = const(560)  # fitted: 256 to 768
+_MOST_RESIDUAL = const(420)  # Q8 of the pulse; fitted: 256 to 640
+_NOISE_FLOORS = const(192)  # Q8: the limit for sensor noise, in noise floors; fitted: 64 to 384
 # Noise makes a faint pulse jump as an irregular one does, and lets half or twice its rate fit nearly as well.
 _CLEAR_RESIDUAL = _RESIDUAL_FLOORS * 2 // 5  # a rhythm is judged once some band's pulse is 2.5 floors
 _TIMED_SCORE = const(128)  # a rate is given once subtraction halves the bands' power

@@ -22,8 +22,8 @@ COMB_AGE = _PHASE_AGE + 1  # of the level that each pulse goes with
 _PHASE_REACH = const(3)
 _NEIGHBOURS = const(2 * _PHASE_REACH + 1)
 _PHASE_WEIGHTS = const((_PHASE_REACH + 1) * (_PHASE_REACH + 1))
-_GAIN_PRIOR = const(1200)  # the evidence that a beat is of the usual size
-_MOST_GAIN_CHANGE = const(88)  # Q8; more than this is likelier a breath than a beat
+_GAIN_PRIOR = const(1200)  # the evidence that a beat is of the usual size; fitted: 400 to 2400
+_MOST_GAIN_CHANGE = const(88)  # Q8; more than this is likelier a breath than a beat; fitted: 32 to 104
 # Where subtracting makes every band larger the beat isn't there, and the pulse would be an invention.
 _PRESENT_RATIO = const(24)  # Q5
 _ABSENT_RATIO = const(12)

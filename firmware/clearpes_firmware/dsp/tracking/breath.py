@@ -21,8 +21,8 @@ REST_AGE = FIT_AGE - _STILL_REACH  # of the newest level that the stillness at F
 _MEMORY_TICKS = const(128)
 _LEAST_SPAN = const(16)  # one count
 # Q8 floors, under which a span is quite still. The levels' own has more room, since the heart is in it.
-_STILL_REST = const(305)
-_STILL_LEVELS = const(480)
+_STILL_REST = const(305)  # fitted: 256 to 512
+_STILL_LEVELS = const(480)  # fitted: 256 to 640
 
 # Slots of the spans and their floors.
 _OF_REST = const(0)

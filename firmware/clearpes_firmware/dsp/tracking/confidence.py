@@ -25,10 +25,10 @@ if sys.implementation.name == "micropython":
 else:
     from clearpes_firmware.viper import const, micropython
 
-_SCORE_TICKS = const(176)
-_PRIOR_TICKS = const(15)  # of no score, so that a lucky start counts for little
+_SCORE_TICKS = const(176)  # fitted: 96 to 256
+_PRIOR_TICKS = const(15)  # of no score, so that a lucky start counts for little; fitted: 4 to 36
 _SLOWEST_MEAN_STEP = 31 * STEP_PER_BPM
-_LEAST_PACE = const(205)  # Q8: the mean rate, jumps and all, over the rate between them
+_LEAST_PACE = const(205)  # Q8: the mean rate, jumps and all, over the rate between them; fitted: 176 to 232
 _RESTING_TICKS = const(8)
 _PROVEN_TICKS = 20 * TICK_HZ
 _SURE_SWEEPS = const(6)  # breaths, before a doubt becomes a verdict
@@ -43,26 +43,31 @@ _FAST_PERIOD = 16 * 60 * TICK_HZ // 31  # Q4 ticks: 31 a minute
 
 # Coherence, Q8.
 _CHANCE_COHERENCE = const(90)  # what a heart keeps after 16 sweeps: a little over 1 / sqrt(16)
-_PROVABLE_COHERENCE = const(128)
-_MOST_COHERENCE = const(176)
+_PROVABLE_COHERENCE = const(128)  # fitted: 96 to 160
+_MOST_COHERENCE = const(176)  # fitted: 144 to 208
 
 # The pulse's size, in Q8 of the breath's movement.
-_SMALL_PULSE = const(64)
-_LARGEST_PULSE = const(730)  # beside a steady rhythm
-_PULSE_PER_PERIOD = const(70)  # Q8 of a Q4 period, for regular beats: a slow breath moves less in a moment
-_LARGEST_LONE_PULSE = const(180)  # beside what may be only the difference between one breath and the next
-_PROVABLE_PULSE = const(400)
-_STEADY_SCATTER = const(50)  # Q8: cycles that differ by a fifth
-_PROBATION = const(40)  # Q8 ticks for each unit of that size: the larger a cut, the longer it waits
+_SMALL_PULSE = const(64)  # fitted: 32 to 128
+_LARGEST_PULSE = const(730)  # beside a steady rhythm; fitted: 512 to 960
+# Q8 of a Q4 period, for regular beats: a slow breath moves less in a moment.
+_PULSE_PER_PERIOD = const(70)  # fitted: 40 to 104
+# Beside what may be only the difference between one breath and the next.
+_LARGEST_LONE_PULSE = const(180)  # fitted: 112 to 256
+_PROVABLE_PULSE = const(400)  # fitted: 256 to 512
+_STEADY_SCATTER = const(50)  # Q8: cycles that differ by a fifth; fitted: 32 to 80
+# Q8 ticks for each unit of that size: the larger a cut, the longer it waits.
+_PROBATION = const(40)  # fitted: 16 to 96
 
 # Scores are Q8, as Fit.score gives them.
-_LEAST_SCORE = const(44)  # more than noise reaches
-_FULL_CONFIDENCE_SCORE = const(32)  # over what is needed
-_SCORE_PER_PULSE = const(192)
-_MOST_PULSE_SCORE = const(280)
-_JUMPING_SCORE = const(128)  # more, for a large pulse on a path that jumps: that can fit a smooth breath
-_LOCKED_SCORE = const(560)  # needed by a pulse that is wholly in step with the breath
-_LOCKED_IRREGULAR_SCORE = const(930)  # at its second harmonic: fibrillation can't keep step
+_LEAST_SCORE = const(44)  # more than noise reaches; fitted: 32 to 64
+_FULL_CONFIDENCE_SCORE = const(32)  # over what is needed; fitted: 16 to 64
+_SCORE_PER_PULSE = const(192)  # fitted: 96 to 288
+_MOST_PULSE_SCORE = const(280)  # fitted: 200 to 360
+# More, for a large pulse on a path that jumps: that can fit a smooth breath.
+_JUMPING_SCORE = const(128)  # fitted: 48 to 176
+_LOCKED_SCORE = const(560)  # needed by a pulse that is wholly in step with the breath; fitted: 400 to 880
+# At its second harmonic: fibrillation can't keep step.
+_LOCKED_IRREGULAR_SCORE = const(930)  # fitted: 600 to 1240
 _ONE = const(256)
 
 

@@ -19,23 +19,25 @@ else:
     from clearpes_firmware.viper import const, ptr32
 
 _FIRST_START_TICKS = const(75)
-_TICKS_BETWEEN_STARTS = const(37)
-_SETTLING_TICKS = const(85)  # before a challenger's score counts
+_TICKS_BETWEEN_STARTS = const(37)  # fitted: 20 to 60
+_SETTLING_TICKS = const(85)  # before a challenger's score counts; fitted: 50 to 130
 _SETTLING_BEATS = const(6)  # and as many beats
 _ROUND_TICKS = const(75)
 _MOST_ROUNDS = const(4)
-_LEAST_ODD_SHARE = const(90)  # Q8: more than noise puts in a template
-_DOUBLE_ODD_SHARE = const(52)  # under this a template is likelier two beats than one
+_LEAST_ODD_SHARE = const(90)  # Q8: more than noise puts in a template; fitted: 64 to 128
+_DOUBLE_ODD_SHARE = const(52)  # under this a template is likelier two beats than one; fitted: 24 to 72
 _FASTEST_DOUBLE = 210 * STEP_PER_BPM
 _SAME_RATE = const(14)  # within one part in this many
 
 # Q8 of the leader's points. A template two beats long fits as well as the true one, so the faster wins ties.
-_TO_WIN = const(282)
-_TO_WIN_IF_FASTER = const(240)
-_TO_WIN_IF_SLOWER = const(320)
-_TO_WIN_IF_WHOLE = const(270)  # against a leader that takes each half of a beat for a beat
-_TO_WIN_IF_UNPROVEN = const(512)  # one that has yet to pass for a heart would stop the cut
-_TO_STAY = const(154)
+_TO_WIN = const(282)  # fitted: 256 to 336
+_TO_WIN_IF_FASTER = const(240)  # fitted: 200 to 280
+_TO_WIN_IF_SLOWER = const(320)  # fitted: 272 to 400
+# Against a leader that takes each half of a beat for a beat.
+_TO_WIN_IF_WHOLE = const(270)  # fitted: 240 to 320
+# One that has yet to pass for a heart would stop the cut.
+_TO_WIN_IF_UNPROVEN = const(512)  # fitted: 320 to 704
+_TO_STAY = const(154)  # fitted: 96 to 224
 _LEAST_POINTS = const(13 * _ROUND_TICKS)
 
 

@@ -34,10 +34,10 @@ _UNBROKEN = const(STATES)
 _NEVER = const(1 << 28)  # a penalty that no path can pay
 # A tick advances by 2 to 19 states. With the last states copied before the first, no slip has to wrap.
 _MARGIN = const(24)
-_JUMP_COST = const(2000)
-_LOOSE_JUMP_COST = const(680)
-_STIFFNESS = const(3900)  # the cost of a tick at twice the rate, or at none
-_LOOSE_STIFFNESS = const(2240)
+_JUMP_COST = const(2000)  # fitted: 1200 to 2800
+_LOOSE_JUMP_COST = const(680)  # fitted: 400 to 1040
+_STIFFNESS = const(3900)  # the cost of a tick at twice the rate, or at none; fitted: 2400 to 5600
+_LOOSE_STIFFNESS = const(2240)  # fitted: 1200 to 3600
 
 # Q6: half of log(1 + z^2 / 3), by eighths of z. Its long tail lets a breath's edge cost every phase alike.
 _MISFITS = const(256)

@@ -17,15 +17,17 @@ else:
 STEP_PER_BPM = const(44)  # 65536 / (60 * 25), rounded
 _SLOWEST_STEP = const(32 * STEP_PER_BPM)  # a normal and an ectopic beat may be followed as one
 _FASTEST_STEP = const(215 * STEP_PER_BPM)
-_RATE_TICKS = const(80)  # the memory of the rate
-_LARGEST_PULL = const(9400)  # Q16 of a beat. Small jumps in every beat mean that the rate is wrong.
-_MOST_REVISION = const(11)  # states
+_RATE_TICKS = const(80)  # the memory of the rate; fitted: 40 to 136
+# Q16 of a beat. Small jumps in every beat mean that the rate is wrong.
+_LARGEST_PULL = const(9400)  # fitted: 4000 to 14000
+_MOST_REVISION = const(11)  # states; fitted: 6 to 22
 
 _JUMP_TICKS = const(256)  # the memory of jumps
-_LEAST_JUMP = const(48)  # Q8: what one counts for in a moving breath, which may well have caused it
+# Q8: what one counts for in a moving breath, which may well have caused it.
+_LEAST_JUMP = const(48)  # fitted: 16 to 112
 # Q8 jumps in that memory.
 _IRREGULAR_JUMPS = const(300)
-_WILD_JUMPS = const(440)
+_WILD_JUMPS = const(440)  # fitted: 300 to 700
 _PRIOR_TICKS = const(12)
 _LONGEST_WAIT = const(48)  # states: a jump further back than this is one forward, to an early beat
 _STATES = const(128)

@@ -36,7 +36,7 @@ _LARGEST_IMPLIED = const(1 << 18)
 _LARGEST_CORRECTION = const(1 << 22)
 # The bands pass little under 1 Hz, so there the breath's leak is magnified. The first harmonic then starts
 # from zero with more weight: as 16 ticks at this Q13 gain (1.1 Hz), and as the fourth power below it.
-_FAINT_GAIN = const(2200)
+_FAINT_GAIN = const(2200)  # fitted: 1000 to 3000
 _FULL_GAIN = const(1 << 13)
 
 # A quarter beat of each harmonic in turn, so that a table is made by reading straight through. To save RAM

@@ -22,24 +22,27 @@ else:
 
 LEARNING_SPAN = FIT_AGE + FIT_REACH + BAND_SPAN  # calm ticks that an update needs
 
-_FIRST_BEATS = const(66000)  # Q16: run at a steady rate, since there is no template yet to follow
+# Q16: run at a steady rate, since there is no template yet to follow.
+_FIRST_BEATS = const(66000)  # fitted: 65536 to 131072
 _YOUNG_TICKS = 6 * TICK_HZ
 _OLD_TICKS = 60 * TICK_HZ
-_JUMP_PENALTY = const(1000)  # off a tick's score: a path that jumps at will can fit anything
+# Off a tick's score: a path that jumps at will can fit anything.
+_JUMP_PENALTY = const(1000)  # fitted: 400 to 1600
 # Q8: a band's expected error is so much of its floor, and so much of what it has lately had over that.
-_SPREAD_FLOORS = const(392)
-_SPREAD_ACTIVITY = const(280)
-_LOOSE_SPREAD_ACTIVITY = const(84)  # since that is then more likely an early beat than a breath
+_SPREAD_FLOORS = const(392)  # fitted: 256 to 512
+_SPREAD_ACTIVITY = const(280)  # fitted: 128 to 384
+# Since that is then more likely an early beat than a breath.
+_LOOSE_SPREAD_ACTIVITY = const(84)  # fitted: 32 to 192
 
 # Q8 beats in a breath. Under this, the breath's strong harmonics lie around the beat's first.
-_CROWDED_BEATS = const(800)
+_CROWDED_BEATS = const(800)  # fitted: 512 to 896
 # Q4 ticks. Over 48 a minute a breath has no pause, and a loose search would follow it.
 _PAUSELESS_PERIOD = 16 * 60 * TICK_HZ // 48
-_POOR_SCORE = const(128)
-_POOR_LOOSENESS = const(216)
+_POOR_SCORE = const(128)  # fitted: 64 to 192
+_POOR_LOOSENESS = const(216)  # fitted: 128 to 256
 # A loose search this slow would fit breaths.
-_STRICT_BPM = const(36)
-_FREE_BPM = const(52)
+_STRICT_BPM = const(36)  # fitted: 32 to 46
+_FREE_BPM = const(52)  # fitted: 48 to 72
 
 _ONE = const(256)
 _BANDS = const(3)
