@@ -42,4 +42,5 @@ def _in_words(error: BaseException) -> str:
         _, found, place = trace.getvalue().rpartition('  File "')
         if found:
             words += " (" + place.partition(", in ")[0].replace('"', "") + ")"
+            words = words.replace(", line 1)", ")")  # as a file that was compiled with no line numbers says
     return words

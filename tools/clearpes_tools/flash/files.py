@@ -71,7 +71,9 @@ def build(target: Target, mpy_cross: Path | None = None) -> dict[str, bytes]:
             name = source.relative_to(copy).as_posix()
             if name != MAIN and name not in _NOT_FOR_A_PICO:
                 # -s keeps this computer's folders out of the board's tracebacks and its heap.
-                _run(compiler, f"-march={target.architecture}", "-s", name, "-o", str(output), str(source))
+                # Line numbers and folders take 2.5 kB of it, so only the drivers keep theirs.
+                options = ("-s", name) if name.startswith("sensors/") else ("-O3", "-s", source.name)
+                _run(compiler, f"-march={target.architecture}", *options, "-o", str(output), str(source))
                 files[f"{PACKAGE}/{name.removesuffix('.py')}.mpy"] = output.read_bytes()
     return {**files, MAIN: (package / MAIN).read_bytes()}
 
