@@ -1,6 +1,7 @@
 """On a Pico every kernel gives what it gives here, and the code between kernels needs no long integer."""
 
 import struct
+from array import array
 
 import numpy as np
 import pytest
@@ -75,12 +76,22 @@ def converse(firmware):
     assert len(rig.send(messages.STATUS)) == 1
 
 
+def fade_a_vetoed_cut(firmware):
+    """The runs below have no breath that the core takes for a heart, so flow vetoes nothing in them."""
+    veto, line = firmware.module("dsp.output.veto"), firmware.module("dsp.output.delay_line").DelayLine()
+    for gain in 0, 1, veto._ONE - 1:
+        for cuts, cut in (line.live_cuts, -FULL_SCALE), (line.cuts, FULL_SCALE):
+            cuts[:] = array("i", [cut] * len(cuts))
+        veto._scale(line.live_cuts, line.cuts, gain)
+
+
 @pytest.fixture(scope="module")
 def runs():
     """The fixture raises if the machine code ever differs, or if a number would be allocated."""
     firmware = Firmware(check_integers=True)
     firmware.machine = Machine()
     firmware.emulates = lambda call: call < ALWAYS_EMULATED_CALLS or call % THEN_ONE_CALL_IN == 0
+    fade_a_vetoed_cut(firmware)
     converse(firmware)
     results = []
     for pes in ordinary(), full_scale(), gapped():
