@@ -15,13 +15,13 @@ import pytest
 from clearpes.output import write_csv
 from clearpes_sim.patient import simulate
 from clearpes_tools.cli import workers
-from clearpes_tools.cli.cleaning import Job
+from clearpes_tools.cli.workers import Job
 
 # What a worker does in place of cleaning. It must be importable there, which a test module isn't.
 STAND_IN = """
 import os, time
 from clearpes.output import atomic_write
-from clearpes_tools.cli.cleaning import Outcome
+from clearpes_tools.cli.workers import Outcome
 
 def work(job):
     with atomic_write(job.target) as scratch:
@@ -48,7 +48,7 @@ def run(names, count):
     import stand_in
 
     jobs = [Job(Path(name), Path("out", name), "adaptive", {}) for name in names]
-    return list(workers.run_jobs(jobs, count, stand_in.work))
+    return workers.run_jobs(jobs, count, stand_in.work, "testing")
 
 
 def written(folder):
@@ -86,6 +86,10 @@ def test_a_worker_that_dies_or_meets_a_bug_costs_only_its_own_file():
     assert sorted(os.listdir("out")) == ["a", "b"]
 
 
+def test_a_bug_costs_only_its_own_file_in_one_process_too():
+    assert [outcome.status for outcome in run(["raises", "a"], 1)] == [1, 0]
+
+
 def test_files_too_large_to_share_the_memory_take_turns(monkeypatch):
     monkeypatch.setattr(workers, "memory_needed", lambda _: 3 << 30)
     assert len({outcome.message for outcome in run("abc", 3)}) == 1
@@ -94,10 +98,10 @@ def test_files_too_large_to_share_the_memory_take_turns(monkeypatch):
 @pytest.mark.skipif(os.name != "posix", reason="Ctrl-C is sent to a process group")
 def test_ctrl_c_stops_every_worker_and_leaves_no_part_of_a_file():
     script = (
-        "import functools, signal, stand_in; from clearpes_tools import cli; "
+        "import signal, stand_in; from clearpes_tools import cli; "
         "from clearpes_tools.cli.commands import clean; "
         "signal.signal(signal.SIGINT, signal.default_int_handler); "
-        "clean.run_jobs = functools.partial(clean.run_jobs, work=stand_in.work); cli.main()"
+        "clean.clean_file = stand_in.work; cli.main()"
     )
     line = [sys.executable, "-c", script, *"clean hangs1 hangs2 hangs3 -o out -j 2".split()]
     with subprocess.Popen(line, start_new_session=True, stderr=subprocess.PIPE, text=True) as command:

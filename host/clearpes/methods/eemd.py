@@ -11,6 +11,7 @@ from clearpes.methods import ensemble
 from clearpes.methods.filters import HEART_BAND_HZ
 from clearpes.methods.segments import Progress, part_of, split, unwatched
 from clearpes.methods.whole import HIGHEST_WORKING_FS, bridged, doubt_if_breath_is_gone, track
+from clearpes.pool import Pool
 from clearpes.resample import resample
 from clearpes.result import Cleaned, Signal
 
@@ -80,13 +81,13 @@ def clean_eemd(
     cleaned, heart = np.zeros(len(pes)), np.zeros(len(pes))
     segments = [each for each in split(len(pes), fs, _SEGMENT_S, _MARGIN_S) if not gap[each.seen].all()]
     shown = None
-    with ensemble.mapper(jobs) as each:
+    with Pool(jobs) as pool:
         for index, segment in enumerate(segments):
             values = filled[segment.seen]
             calm = _clipped(values, tracked.flags[segment.seen]) if clip_spasms else values
             told = part_of(progress, index, len(segments))
             rows = ensemble.decompose(
-                resample(calm, fs, working_fs), working_fs, trials, noise, (seed, index), each, told
+                resample(calm, fs, working_fs), working_fs, trials, noise, (seed, index), pool, told
             )
             peaks_hz = np.abs(np.fft.rfft(rows)).argmax(axis=1) * working_fs / rows.shape[1]
             first = first_mode or int(np.append(peaks_hz[:-1] < threshold_hz, True).argmax()) + 1

@@ -3,23 +3,19 @@
 PyEMD's own ensemble repeats its noise across processes and scales it by the signal's range, so isn't used.
 """
 
-import contextlib
 import math
-import multiprocessing
-import signal
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from clearpes.methods.segments import Progress
+from clearpes.pool import Pool
 from clearpes.result import Signal
 
 Rows: TypeAlias = NDArray[np.float64]
-Mapper: TypeAlias = Callable[[Callable[[int], Rows], Iterable[int]], Iterable[Rows]]
 
 _SIFTS = 10  # a fixed count gives a mode the same band in every trial
 _SLOWEST_MODE_HZ = 0.3  # modes fall by octaves; whatever is slower is all kept, so needn't be told apart
@@ -36,7 +32,7 @@ def decompose(
     trials: int,
     noise: float,
     seed: Sequence[int],
-    each: Mapper,
+    pool: Pool,
     progress: Progress,
 ) -> Rows:
     """A row a mode, fastest first. Each trial has its own seed, and they are summed in order."""
@@ -45,7 +41,7 @@ def decompose(
     if np.ptp(values) > 0:
         trials = trials if noise else 1
         trial = partial(_trial, (values - level) / size, len(modes), noise, seed)
-        for done, rows in enumerate(each(trial, range(trials)), 1):
+        for done, rows in enumerate(pool.map(trial, range(trials)), 1):
             modes += rows
             progress(done / trials)
         modes *= size / trials
@@ -64,22 +60,3 @@ def _trial(values: Signal, count: int, noise: float, seed: Sequence[int], number
     rows = np.zeros((count, len(values)))
     rows[: len(found)], rows[-1] = found, residue
     return rows
-
-
-@contextlib.contextmanager
-def mapper(jobs: int) -> Iterator[Mapper]:
-    """`map`, over `jobs` processes. A pool's worker may not start others, so works alone."""
-    if jobs == 1 or multiprocessing.current_process().daemon:
-        yield map
-        return
-    deaf: Any = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), deaf)
-    others = multiprocessing.active_children()
-    try:
-        yield pool.map
-    except BaseException:  # Ctrl-C needn't wait for the trials that have begun
-        for worker in set(multiprocessing.active_children()).difference(others):
-            worker.terminate()
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)

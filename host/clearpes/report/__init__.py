@@ -1,5 +1,6 @@
 """An analysis as files: tables for a spreadsheet, and one page that needs no network."""
 
+import os
 from pathlib import Path
 
 from clearpes.mechanics import Analysis
@@ -7,6 +8,14 @@ from clearpes.output import write_together
 from clearpes.report.tables import write_breaths, write_definitions, write_efforts, write_holds
 
 FILES = ("breaths.csv", "definitions.csv", "efforts.csv", "holds.csv", "report.html")
+STUDY_FILES = ("summary.csv", "index.html")
+
+
+def is_output(path: Path) -> bool:
+    """Whether it is one of an analysis's files, or of a study's, going by the names that are beside it."""
+    if path.name in STUDY_FILES:
+        return all(os.path.exists(path.with_name(name)) for name in STUDY_FILES)
+    return path.name in FILES and sum(not os.path.exists(path.with_name(name)) for name in FILES) <= 1
 
 
 def write_all(analysis: Analysis, folder: Path) -> list[Path]:

@@ -1,23 +1,18 @@
 """Runs methods over the corpus, and gathers their errors into the figures that `--json` prints."""
 
-import contextlib
-import multiprocessing
-import os
-import signal
 import time
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from clearpes.pool import Pool
 from clearpes_sim.corpus import DURATION_S, Case, small_cases
 from clearpes_tools.bench.entrants import ENTRANTS, import_libraries
 from clearpes_tools.bench.errors import Errors, measure
 
 _VERSION = 1
 _WORST_KEPT = 5
-_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class Score(NamedTuple):
@@ -29,36 +24,12 @@ class Score(NamedTuple):
 
 def score_cases(plan: Mapping[Case, Sequence[str]], jobs: int) -> Generator[list[Score], None, None]:
     """The scores of each case's methods, in order, as they are ready."""
-    if jobs == 1:
-        yield from map(_score_case, plan, plan.values())
-        return
-    # Spawned on every system: a fork would copy the progress bar's thread in mid-step.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _ignore_interrupts)
-    try:
-        with _one_thread_each():
-            results = pool.map(_score_case, plan, plan.values())
-        yield from results
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with Pool(jobs) as pool:
+        yield from pool.map(_score_case, plan.items())
 
 
-def _ignore_interrupts() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
-
-
-@contextlib.contextmanager
-def _one_thread_each() -> Iterator[None]:
-    """For processes started meanwhile. Otherwise each one's BLAS takes every core."""
-    added = [name for name in _THREAD_SETTINGS if name not in os.environ]
-    os.environ.update(dict.fromkeys(added, "1"))
-    try:
-        yield
-    finally:
-        for name in added:
-            del os.environ[name]
-
-
-def _score_case(case: Case, methods: Sequence[str]) -> list[Score]:
+def _score_case(planned: tuple[Case, Sequence[str]]) -> list[Score]:
+    case, methods = planned
     mixture = case.mix()
     scores = []
     for method in methods:

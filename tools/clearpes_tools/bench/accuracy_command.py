@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TypeVar
@@ -12,9 +11,11 @@ import click
 from clearpes.errors import InputError
 from clearpes.methods.pictures import check_picture
 from clearpes.output import check_output
+from clearpes.pool import count_cores
 from clearpes_sim import corpus
 from clearpes_tools.bench import tables
 from clearpes_tools.bench.entrants import ENTRANTS, SUBSET_OF_SLOW, has_peer
+from clearpes_tools.cli.progress import Bar
 
 _Item = TypeVar("_Item")
 
@@ -61,7 +62,7 @@ def command(
     _check_outputs(plot, doc)
     chosen = _choose(methods, subset)
     plan = _plan(chosen, subset, SUBSET_OF_SLOW if subset == "whole" and not methods else {}, seed)
-    jobs = jobs or min(os.cpu_count() or 1, _MOST_JOBS)
+    jobs = jobs or count_cores()
     with contextlib.closing(score_cases(plan, jobs)) as scored:
         scores = [score for some in _with_progress(scored, len(plan)) for score in some]
     summary = summarise(scores, chosen, subset, seed)
@@ -118,14 +119,9 @@ def _check_outputs(plot: Path | None, doc: Path | None) -> None:
 
 def _with_progress(items: Iterable[_Item], total: int) -> Iterator[_Item]:
     """A bar on a terminal. In a log, a line for each tenth."""
-    from rich.console import Console
-    from rich.progress import track
-
-    console = Console(stderr=True)
-    if console.is_terminal:
-        yield from track(items, "scoring", total, console=console, transient=True)
-        return
-    for done, item in enumerate(items, 1):
-        if 10 * done // total > 10 * (done - 1) // total:
-            click.echo(f"scored {done} of {total} mixtures", err=True)
-        yield item
+    with Bar("scoring", counted=True) as bar:
+        for done, item in enumerate(items, 1):
+            bar(done, total)
+            if 10 * done // total > 10 * (done - 1) // total:
+                bar.log(f"scored {done} of {total} mixtures")
+            yield item

@@ -2,67 +2,19 @@
 
 import re
 import warnings
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
 import clearpes
-from clearpes.errors import ClearpesError, InputError
 from clearpes.methods import FLOW_METHODS
 from clearpes.methods.dssst import Separated
 from clearpes.methods.eemd import Decomposed
 from clearpes.methods.scaling import is_pressure_sized
-from clearpes.methods.segments import Progress
 from clearpes.output import make_folder, write_cleaned
-from clearpes_tools.cli import BAD_INPUT, FAILED
+from clearpes_tools.cli.workers import Job, Outcome
 
 
-@dataclass(frozen=True)
-class Job:
-    file: Path
-    target: Path
-    method: str
-    reading: dict[str, Any]
-    """Options of `clearpes.read`."""
-    own_folder: bool = False
-    """Whether the target's folder is made if it is missing."""
-    options: dict[str, Any] = field(default_factory=dict)
-    """The method's."""
-    plot: Path | None = None
-    progress: Progress | None = None
-
-
-class Outcome(NamedTuple):
-    status: int
-    message: str
-    """The summary, or the error if `status` isn't 0."""
-    warnings: tuple[str, ...] = ()
-
-
-def run_job(job: Job) -> Outcome:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", clearpes.ClearpesWarning)
-        try:
-            status, message = 0, _clean(job)
-        except ClearpesError as error:
-            status, message = BAD_INPUT if isinstance(error, InputError) else FAILED, _about(job, error)
-        except MemoryError:
-            status, message = (
-                FAILED,
-                f"{job.file}: out of memory; split the recording, or close other programs",
-            )
-    return Outcome(status, message, tuple(dict.fromkeys(_about(job, each.message) for each in caught)))
-
-
-def _about(job: Job, problem: object) -> str:
-    """Among many files, each line must say which it is about."""
-    text = str(problem)
-    return text if text.startswith((str(job.file), "cannot write")) else f"{job.file}: {text}"
-
-
-def _clean(job: Job) -> str:
+def clean_file(job: Job) -> Outcome:
     recording = clearpes.read(job.file, **job.reading)
     fs, paw, flow, chosen = recording.fs, recording.paw, recording.flow, recording.chosen
     unit = (chosen.unit or "units") if chosen and recording.pes is None else None
@@ -104,4 +56,4 @@ def _clean(job: Job) -> str:
     for flag in clearpes.Flag:
         if share := np.count_nonzero(cleaned.flags & flag.value) / len(raw):
             notes.append(f"{clearpes.describe_flags(flag)[0]} {share:.1%}")
-    return f"{job.target}: {', '.join(notes)}"
+    return Outcome(0, f"{job.target}: {', '.join(notes)}")

@@ -1,139 +1,107 @@
-"""Cleaning files in other processes.
+"""The same work on each of many files, such that one's failure costs no other."""
 
-concurrent.futures gives up on every job when one worker dies, can't stop a job that has begun, and knows
-nothing of memory. Here each worker has a pipe of its own, and one job at a time.
-"""
+import warnings
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
 
-import contextlib
-import multiprocessing
-import os
-import signal
-import threading
-from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
-from multiprocessing.connection import wait
-from typing import Any
+import click
 
+from clearpes.errors import ClearpesError, ClearpesWarning, InputError
 from clearpes.formats.folder import memory_needed
+from clearpes.methods.segments import Progress
 from clearpes.output import remove_scratch
-from clearpes_tools.cli import FAILED
-from clearpes_tools.cli.cleaning import Job, Outcome, run_job
+from clearpes.pool import Pool, count_cores
+from clearpes_tools.cli import BAD_INPUT, FAILED
+from clearpes_tools.cli.progress import Bar, Lines
 
 _MOST_USUAL_WORKERS = 8
-_MOST_MEMORY_BYTES = 4 << 30
-_WAKE_S = 0.2  # on Windows, Ctrl-C is heard only between waits
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class Job:
+    file: Path
+    target: Path
+    """The file to write, or one of those that are written together."""
+    method: str
+    reading: dict[str, Any]
+    """Options of `clearpes.read`."""
+    own_folder: bool = False
+    """Whether the target's folder is made if it is missing."""
+    options: dict[str, Any] = field(default_factory=dict)
+    """Those of `clearpes.clean` or `clearpes.analyze`."""
+    plot: Path | None = None
+    progress: Progress | None = None
+
+
+class Outcome(NamedTuple):
+    status: int
+    message: str
+    """The summary, or the error if `status` isn't 0."""
+    warnings: tuple[str, ...] = ()
+    result: Any = None
+
 
 Work = Callable[[Job], Outcome]
 
 
 def usual_workers() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_USUAL_WORKERS)
+    return min(count_cores(), _MOST_USUAL_WORKERS)
 
 
-def run_jobs(jobs: Sequence[Job], workers: int, work: Work = run_job) -> Generator[Outcome, None, None]:
-    """Each job's outcome as it ends. Closing the generator stops the workers, leaving no part of a file."""
-    if min(workers, len(jobs)) == 1:
-        yield from map(work, jobs)
-        return
-    waiting = deque((job, memory_needed(job.file)) for job in jobs)
-    budget = _memory_budget()
-    pool: list[_Worker] = []
-    try:
-        while waiting or any(worker.job for worker in pool):
-            busy = [worker for worker in pool if worker.job]
-            held = sum(worker.needed for worker in busy)
-            if waiting and len(busy) < workers and (not busy or held + waiting[0][1] <= budget):
-                if len(busy) == len(pool):
-                    pool.append(_Worker(work))
-                next(worker for worker in pool if not worker.job).begin(*waiting.popleft())
-                continue
-            ready = wait([worker.pipe for worker in busy], _WAKE_S)
-            for worker in busy:
-                if worker.pipe in ready:
-                    outcome = worker.finish()
-                    if worker.pipe.closed:
-                        pool.remove(worker)
-                    yield outcome
-    finally:
-        with _deaf_to_ctrl_c():  # a second one must not leave workers running
-            for worker in pool:
-                worker.stop()
+def run_jobs(jobs: Sequence[Job], workers: int, work: Work, label: str) -> list[Outcome]:
+    """Print each outcome as it comes, and return them in the jobs' order. Ctrl-C leaves no part of a file."""
+    outcomes: dict[int, Outcome] = {}
+    many = len(jobs) > 1
+    pool = Pool(min(workers, len(jobs)), lambda job, pid: remove_scratch(job.target, pid))
+    with Bar(label, counted=many) as bar, pool:
+        bar(0, len(jobs))
+        jobs = [replace(job, progress=(Lines if many else bar.following)(job.file)) for job in jobs]
+        for index, ended in pool.as_finished(partial(_run, work), jobs, lambda job: memory_needed(job.file)):
+            if isinstance(ended, Exception):
+                if not many:
+                    raise ended
+                ended = _failure(jobs[index], ended)
+            outcomes[index] = ended
+            with bar.paused():
+                for warning in ended.warnings:
+                    click.echo(f"warning: {warning}", err=True)
+                click.echo(("error: " if ended.status else "") + ended.message, err=bool(ended.status))
+                bar(len(outcomes), len(jobs))
+            if len(outcomes) < len(jobs):
+                bar.log(f"{len(outcomes)} of {len(jobs)} files done")
+    return [outcomes[index] for index in range(len(jobs))]
 
 
-def _memory_budget() -> int:
-    try:
-        return min(_MOST_MEMORY_BYTES, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 2)
-    except (AttributeError, ValueError, OSError):  # Windows
-        return _MOST_MEMORY_BYTES // 2
+def conclude(outcomes: Collection[Outcome], done: str) -> int:
+    """Say how many files were `done`, and return the command's exit status."""
+    statuses = [outcome.status for outcome in outcomes]
+    if len(statuses) > 1:
+        click.echo(f"{done} {statuses.count(0)} of {len(statuses)} files", err=True)
+    return FAILED if FAILED in statuses else max(statuses)
 
 
-class _Worker:
-    def __init__(self, work: Work) -> None:
-        context = multiprocessing.get_context("spawn")  # the one way that every system has
-        self.job: Job | None = None
-        self.needed = 0
-        self.pipe, far_end = context.Pipe()
-        self._process = context.Process(target=_serve, args=(far_end, work), daemon=True)
-        added = {name: value for name, value in _ONE_THREAD.items() if name not in os.environ}
-        os.environ.update(added)
+def _run(work: Work, job: Job) -> Outcome:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ClearpesWarning)
         try:
-            with _deaf_to_ctrl_c(), far_end:  # which the worker inherits, and so has while it imports
-                self._process.start()
-        finally:
-            for name in added:
-                del os.environ[name]
-
-    def begin(self, job: Job, needed: int) -> None:
-        self.job, self.needed = job, needed
-        with contextlib.suppress(OSError):  # `finish` will find it dead
-            self.pipe.send(job)
-
-    def finish(self) -> Outcome:
-        assert self.job
-        try:
-            outcome: Outcome = self.pipe.recv()
-        except (EOFError, OSError):
-            self.stop()
-            return Outcome(
-                FAILED,
-                f"{self.job.file}: its process died (exit code {self._process.exitcode}), perhaps for lack "
-                "of memory; clean this file by itself",
-            )
-        self.job = None
-        return outcome
-
-    def stop(self) -> None:
-        self._process.kill()
-        self._process.join()
-        self.pipe.close()
-        if self.job and self._process.pid:
-            remove_scratch(self.job.target, self._process.pid)
+            outcome = work(job)
+        except (ClearpesError, MemoryError) as error:
+            outcome = _failure(job, error)
+    return outcome._replace(warnings=tuple(dict.fromkeys(_about(job, each.message) for each in caught)))
 
 
-@contextlib.contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
+def _failure(job: Job, error: Exception) -> Outcome:
+    if isinstance(error, ClearpesError):
+        return Outcome(BAD_INPUT if isinstance(error, InputError) else FAILED, _about(job, error))
+    if isinstance(error, MemoryError):
+        return Outcome(FAILED, _about(job, "out of memory; split the recording, or close other programs"))
+    return Outcome(FAILED, _about(job, f"failed with {error!r}; give this file by itself to see where"))
 
 
-def _serve(pipe: Any, work: Work) -> None:
-    """Until the command stops it, or is itself gone."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    with contextlib.suppress(EOFError, OSError):
-        while True:
-            job = pipe.recv()
-            try:
-                outcome = work(job)
-            except Exception as error:  # a bug that one file meets must not cost the rest
-                outcome = Outcome(
-                    FAILED, f"{job.file}: failed with {error!r}; clean it by itself to see where"
-                )
-            pipe.send(outcome)
+def _about(job: Job, problem: object) -> str:
+    """Among many files, each line must say which it is about."""
+    text = str(problem)
+    return text if text.startswith((str(job.file), "cannot write")) else f"{job.file}: {text}"

@@ -11,7 +11,7 @@ from clearpes.output import check_folder
 from clearpes.report import FILES, write_all
 from clearpes.report.summary import summarise
 from clearpes_tools.cli.options import block_option, ecw_option, method_option, reading_options
-from clearpes_tools.cli.progress import following
+from clearpes_tools.cli.progress import Bar
 
 
 @click.command()
@@ -35,8 +35,8 @@ def command(file: Path, output: Path, method: str, ecw: float | None, **reading:
     check_ecw(ecw)
     check_folder(output, FILES, [file])
     recording = clearpes.read(file, **reading)
-    with following(file) as progress:
-        analysis = clearpes.analyze(recording, method=method, ecw_cmh2o_l=ecw, progress=progress)
+    with Bar("analyzing") as bar:
+        analysis = clearpes.analyze(recording, method=method, ecw_cmh2o_l=ecw, progress=bar.following(file))
     written = write_all(analysis, output)
     summary = summarise(analysis)
     for answer in summary.answers.values():

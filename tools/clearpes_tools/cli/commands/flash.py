@@ -7,7 +7,7 @@ import click
 
 from clearpes.errors import ClearpesWarning, DeviceError
 from clearpes_firmware import __version__
-from clearpes_tools.replay.progress import progress_bar
+from clearpes_tools.cli.progress import Bar
 
 
 @click.command()
@@ -29,7 +29,7 @@ def command(port: str | None, mpy_cross: Path | None) -> None:
     from clearpes_tools.flash.install import await_firmware, find_pico, flash
 
     port = port or find_pico()
-    with progress_bar("copying") as progress:
+    with Bar("copying") as progress:
         done = flash(port, mpy_cross, progress)
     target, size_kib = done.target, sum(map(len, done.files.values())) / 1024
     click.echo(f"board       {done.machine} on {port}, MicroPython {target.micropython_version}")

@@ -22,8 +22,8 @@ from clearpes_tools.chip.boot import running_chip
 from clearpes_tools.cli.boards import chip_options, chosen_uf2
 from clearpes_tools.cli.options import block_option, reading_options, refuse_without_file
 from clearpes_tools.cli.patient import scenario_option
+from clearpes_tools.cli.progress import Bar
 from clearpes_tools.replay.junit import write_junit
-from clearpes_tools.replay.progress import progress_bar
 from clearpes_tools.replay.summary import as_text, failures, summarise
 
 _ANSWERS = "the board answers to the end"
@@ -148,7 +148,7 @@ def _run(stimulus: Stimulus, faults: list[Fault], uf2: bytes | None, options: di
             stimulus,
             options["method"],
             options["real_time"],
-            stack.enter_context(progress_bar("replaying")),
+            stack.enter_context(Bar("replaying")),
         )
     for fault in cable.pending if cable else ():
         message = (

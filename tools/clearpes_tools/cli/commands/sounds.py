@@ -9,7 +9,7 @@ import clearpes
 from clearpes.errors import InputError
 from clearpes.output import check_folder
 from clearpes.recording import list_channels
-from clearpes_tools.cli.progress import following
+from clearpes_tools.cli.progress import Bar
 
 
 @click.command()
@@ -53,8 +53,8 @@ def command(
             f"{file} has several channels; choose one with --channel: {list_channels(recording.channels)}"
         )
     sound = recording.channel(channel or 1)
-    with following(file) as progress:
-        parted = separate(sound.values, sound.fs, *spans, method, order, progress)
+    with Bar("cleaning") as bar:
+        parted = separate(sound.values, sound.fs, *spans, method, order, bar.following(file))
     written = files.write_all(parted, output)
     counts = sorted(Counter(each.kind for each in parted.delays).items())
     found = " and ".join(f"{count} {kind}" for kind, count in counts) or "no heart sound"
