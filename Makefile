@@ -5,7 +5,7 @@ BUILD_CORE := $(BIN)/python setup.py --quiet build_ext --inplace
 # The extension refuses to load unless it was built from today's source.
 CORE_IS_CURRENT := $(BIN)/python -c "import clearpes_firmware._compiled"
 
-.PHONY: demo test test-long test-chip chip lint flash firmware core setup
+.PHONY: demo test test-long test-chip chip lint flash firmware pictures core setup
 
 demo: setup
 	mkdir -p out
@@ -31,6 +31,10 @@ flash: setup
 firmware: setup
 	$(BIN)/clearpes firmware -o out/firmware $(if $(BOARD),--board $(BOARD)) $(if $(MICROPYTHON),--micropython "$(MICROPYTHON)")
 
+pictures: setup
+	$(BIN)/python docs/figures/diagrams.py
+	$(BIN)/python docs/figures/patients.py
+
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -47,6 +51,7 @@ core: $(INSTALLED)
 
 setup: $(INSTALLED)
 	@$(CORE_IS_CURRENT) 2>/dev/null || $(BUILD_CORE)
+	@$(BIN)/python -m compileall -q firmware/clearpes_firmware host sim tools  # as pip does for an install
 
 $(INSTALLED): pyproject.toml setup.py $(wildcard tools/clearpes_tools/compiler/*.*)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from clearpes import bulk
 from clearpes.errors import InputError
 from clearpes.recording import Mark
 from clearpes.result import Cleaned, Signal
@@ -21,10 +22,11 @@ from clearpes.signature import is_capture
 _SCRATCH = ".clearpes-"
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 _NOT_CSV = (".acq", ".bdf", ".cpes", ".edf", ".mat", ".npz", ".wav", ".xls", ".xlsx")
-_ROWS_PER_BLOCK = 20_000
-_VALUE_FORMAT = "%.4f"
+_ROWS_PER_BLOCK = 50_000
+_DECIMALS = 4
+_VALUE_FORMAT = f"%.{_DECIMALS}f"
 _ANY_SIZE_FORMAT = "%.7g"  # a signal in volts may lie wholly below the fourth decimal
-_TIME_FORMAT = "%.6f"  # a microsecond is 0.4% of a step at 4 kHz, so the rate can be read back
+_TIME_DECIMALS = 6  # a microsecond is 0.4% of a step at 4 kHz, so the rate can be read back
 
 
 def check_output(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]] = ()) -> None:
@@ -168,24 +170,33 @@ def write_csv(
     if len(lengths) != 1:
         raise ValueError(f"the columns must have one length, not {sorted(lengths)}")
     rows = lengths.pop()
-    formats = [value_format if values.dtype.kind == "f" else "%d" for values in present.values()]
-    row_format = ",".join([_TIME_FORMAT, *formats]) + ("\n" if marks is None else ",\n")
     names = ["time_s", *map(as_text_cell, present), *([] if marks is None else ["mark"])]
     cells = _mark_cells(marks or (), fs, rows)
+    row_end = "\n" if marks is None else ",\n"
+    is_large = rows * len(names) >= bulk.LEAST_CELLS and value_format == _VALUE_FORMAT
+    decimals = [_TIME_DECIMALS, *[_DECIMALS] * len(present)]
     with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(names)
         for start in range(0, rows, _ROWS_PER_BLOCK):
             stop = min(start + _ROWS_PER_BLOCK, rows)
-            block = np.column_stack(
-                [np.arange(start, stop) / fs, *(values[start:stop] for values in present.values())]
-            )
-            text = ((row_format * len(block)) % tuple(block.ravel().tolist())).replace("nan", "")
+            block = [np.arange(start, stop) / fs, *(values[start:stop] for values in present.values())]
+            text = is_large and bulk.format_rows(block, decimals, row_end)
+            text = text or _format_rows(block, value_format, row_end)
             if marked := [row for row in cells if start <= row < stop]:
                 lines = text.split("\n")
                 for row in marked:
                     lines[row - start] += cells[row]
                 text = "\n".join(lines)
             file.write(text)
+
+
+def _format_rows(block: Sequence[NDArray[Any]], value_format: str, row_end: str) -> str:
+    formats = [value_format if values.dtype.kind == "f" else "%d" for values in block[1:]]
+    row_format = ",".join([f"%.{_TIME_DECIMALS}f", *formats]) + row_end
+    text = (row_format * len(block[0])) % tuple(np.column_stack(block).ravel().tolist())
+    zero = f"{0:.{_DECIMALS}f}"
+    text = text.replace(f"-{zero}", zero) if value_format == _VALUE_FORMAT else text
+    return text.replace("nan", "")
 
 
 def _mark_cells(marks: Sequence[Mark], fs: float, rows: int) -> dict[int, str]:

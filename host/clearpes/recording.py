@@ -63,10 +63,12 @@ class Recording:
     """Gastric pressure in cmH2O."""
     edi: Signal | None = None
     """The electrical activity of the diaphragm in µV."""
+    unused: tuple[str, ...] = ()
+    """The names of a .mat or .npz file's lone numbers and words, which are no signals."""
 
     def channel(self, wanted: str | int) -> Channel:
         """A channel by name, or by number from 1, in its own unit and at its own rate."""
-        from clearpes.formats.roles import find_channel  # which imports this module
+        from clearpes.formats.matching import find_channel  # which imports this module
 
         return find_channel(self.path, self.channels, wanted)
 

@@ -38,7 +38,7 @@ def test_an_edi_in_an_unknown_unit_is_only_left_out(read):
 
 
 def timed(times, label="Time (s)"):
-    return f"{label},Pes (cmH2O)\n" + "".join(f"{time},{row}.5\n" for row, time in enumerate(times))
+    return f"{label},Pes (cmH2O)\n" + "".join(f"{time},{row % 90}.5\n" for row, time in enumerate(times))
 
 
 def rewritten(row_format):
@@ -166,7 +166,7 @@ def test_volts_are_never_taken_for_a_pressure(read):
 def test_rounded_times_give_the_true_rate_and_every_row(read, times, fs):
     recording = read(timed(times))
     assert recording.fs == fs
-    np.testing.assert_array_equal(recording.pes, np.arange(len(times)) + 0.5)
+    np.testing.assert_array_equal(recording.pes, np.arange(len(times)) % 90 + 0.5)
 
 
 def test_lost_rows_are_a_gap_and_not_a_shift(read):

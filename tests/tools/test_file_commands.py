@@ -64,6 +64,7 @@ def test_info_gives_json_for_scripts_and_keeps_warnings_out_of_it(cli):
         "duration_s": 0.06,
         "channels": [channel],
         "marks": [],
+        "unused": [],
     }
     assert (result.status, json.loads(result.out)) == (0, summary)
     assert result.err == "warning: bench.csv: using 50 Hz as asked, though its times give 100 Hz\n"

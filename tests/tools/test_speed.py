@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from clearpes_sim.chip.parts import FOLDER_VARIABLE
-from clearpes_tools.bench import speed, speed_command, speed_host
+from clearpes_tools.bench import speed, speed_command, speed_files, speed_host
 
 pytestmark = pytest.mark.long
 
@@ -16,6 +16,7 @@ MET = {
     "worst_block_percent": 50,
     "state_bytes": 48 * 1024,
     "host_growth": 11,
+    "clean_percent_of_peer": 40,
 }
 
 
@@ -34,6 +35,7 @@ def bench(cli, board, monkeypatch, tmp_path):
         monkeypatch.setattr(speed, "measure_board", lambda *_: board)
         monkeypatch.setattr(speed_host, "measure_host", lambda *_: speed_host.HostSpeed(600, 1, 3, longer_s))
         monkeypatch.setattr(speed_host, "measure_slow_methods", lambda _: {"eemd": 2.5, "dssst": 40})
+        monkeypatch.setattr(speed_files, "measure_files", lambda *_: speed_files.FileSpeed(1, 4))
         return cli("bench", "speed", *arguments)
 
     return invoke
@@ -58,6 +60,7 @@ def test_json_has_the_figures_and_they_add_up(bench):
     assert figures["state_bytes"] > 10_000
     assert {kernel["name"]: kernel["calls"] for kernel in figures["kernels"]}["frames._crc"] == 2
     assert (figures["host_speed_up"], figures["host_growth"]) == (3, 9)
+    assert figures["clean_percent_of_peer"] == 25
     assert figures["slow_methods_times_real_time"] == {"eemd": 2.5, "dssst": 40}
     assert (done.status, figures["missed"]) == (0, [])
 

@@ -1,20 +1,20 @@
 """Opening recordings. A format is a module with `NAME`, `matches` and `load`, listed in `_FORMATS`."""
 
-import math
 import os
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from clearpes.errors import InputError
 from clearpes.formats import biopac, capture, edf, labchart_text, mat, npz, physionet, wav, xlsx
+from clearpes.formats.choices import Choice, choose
 from clearpes.formats.limits import check_size
 from clearpes.formats.roles import assemble
 from clearpes.formats.source import Format, Source
-from clearpes.formats.units import CMH2O_PER, OWN_UNIT, known_unit
 from clearpes.recording import Recording
 
 # The first match wins. A WFDB signal file has no signature, and may even be a .mat or a .wav.
 _FORMATS: tuple[Format, ...] = (capture, physionet, wav, npz, xlsx, mat, edf, biopac, *xlsx.TEXT_FORMATS)
-_WITH_BLOCKS = (labchart_text, mat, xlsx)
+_WITH_BLOCKS = (labchart_text, mat, npz, xlsx)
+_WITH_OWN_CLOCK = (capture, physionet, wav, edf, biopac)
 
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "this is an old or password-protected Office file; save it as .xlsx or CSV",
@@ -29,8 +29,17 @@ def read(
     path: str | os.PathLike[str],
     fs: float | None = None,
     channel: str | int | None = None,
-    unit: str | None = None,
+    unit: str | Mapping[str, str] | None = None,
     block: int | None = None,
+    *,
+    paw: str | int | None = None,
+    flow: str | int | None = None,
+    volume: str | int | None = None,
+    pga: str | int | None = None,
+    edi: str | int | None = None,
+    time: str | int | None = None,
+    invert: str | Iterable[str] | None = None,
+    choices: str | os.PathLike[str] | None = None,
 ) -> Recording:
     """Open a recording, whatever its name.
 
@@ -42,32 +51,38 @@ def read(
     channel's, for a file that has none or a wrong one, or "own" to say that it is no pressure. `block`
     picks one LabChart block, or a workbook's sheet, from 1.
 
+    `paw`, `flow`, `volume`, `pga`, `edi` and `time` pick the other signals, or "none" leaves one unused.
+    `unit` may hold several, as {"pes": "mmHg", "flow": "L/min"}, and `invert` names those to turn over.
+    `choices` is a TOML file that keeps any of these for a whole study. The other arguments overrule it.
+
     Raises InputError for a file that can't be read, and warns with ClearpesWarning of anything assumed.
     """
-    check_options(fs, unit, block)
-    source = Source(Path(path), None if fs is None else float(fs), block)
+    chosen = choose(
+        fs,
+        channel,
+        unit,
+        block,
+        invert,
+        choices,
+        paw=paw,
+        flow=flow,
+        volume=volume,
+        pga=pga,
+        edi=edi,
+        time=time,
+    )
+    clock = chosen.of("time")
+    source = Source(Path(path), chosen.fs, chosen.block, time=clock.channel, time_unit=clock.unit)
     try:
         found = _require_format(source)
-        if block not in (None, 1) and found not in _WITH_BLOCKS:
+        if chosen.block not in (None, 1) and found not in _WITH_BLOCKS:
             raise source.error("it has no blocks; leave out --block")
+        if clock != Choice() and found in _WITH_OWN_CLOCK:
+            source.announce("its format gives the rate, so the choice of time isn't used")
         contents = found.load(source)
-        return assemble(
-            source, contents.format or found.NAME, contents, channel, unit and (known_unit(unit) or unit)
-        )
+        return assemble(source, contents.format or found.NAME, contents, chosen)
     except OSError as error:
         raise source.error(f"{error.strerror or error}; check the path and its permissions") from error
-
-
-def check_options(fs: float | None, unit: str | None, block: int | None) -> None:
-    if fs is not None and not (math.isfinite(fs) and fs > 0):
-        raise InputError(f"the sampling rate must be a positive number of Hz, not {fs:g}")
-    if unit not in (None, OWN_UNIT) and known_unit(unit or "") not in CMH2O_PER:
-        raise InputError(
-            f"{unit!r} is not a known unit of pressure; use one of {', '.join(CMH2O_PER)}, "
-            f"or {OWN_UNIT!r} for a channel that is no pressure"
-        )
-    if block is not None and not (isinstance(block, int) and block >= 1):
-        raise InputError(f"the block must be a whole number from 1, not {block!r}")
 
 
 def find_format(source: Source) -> Format | None:

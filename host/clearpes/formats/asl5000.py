@@ -14,6 +14,7 @@ from clearpes.formats.sampling import to_channels
 from clearpes.formats.source import Contents, Source, as_signal
 from clearpes.formats.table import Column, Table, read_table
 from clearpes.formats.units import CMH2O_PER, LITRES_PER
+from clearpes.formats.volume import slope
 from clearpes.recording import Channel
 from clearpes.result import Signal
 
@@ -38,7 +39,6 @@ _BINARY_LABELS = {
     "Tracheal Pressure (cmH2O)|Ventilator Volume (mL)|Ventilator Flow (L/min)|Ventilator Pressure (cmH2O)",
 }
 _TITLE_LINES = 10
-_FLOW_SMOOTHING_S = 0.02  # the piston's position is quantised, so a bare difference is mostly noise
 
 
 def matches(source: Source) -> bool:
@@ -61,7 +61,7 @@ def load(source: Source) -> Contents:
         replace(channel, role="flow") if _is_named(channel, "Total Flow") else channel for channel in channels
     ]
     if not any(channel.role == "flow" for channel in channels):
-        channels.append(Channel("Flow from volume", "L/s", fs, _slope(volume_l, fs), "flow"))
+        channels.append(Channel("Flow from volume", "L/s", fs, slope(volume_l, fs), "flow"))
     pes = _RELAXED_PES_CMH2O + _CHEST_WALL_CMH2O_PER_L * volume_l + muscle_cmh2o
     source.announce(
         f"an ASL 5000 records no Pes, so it was built as {_RELAXED_PES_CMH2O:g} cmH2O + "
@@ -130,10 +130,3 @@ def _converted(source: Source, channels: list[Channel], name: str, sizes: dict[s
         f"Pes is built from '{name}' in {' or '.join(list(sizes)[:2])}, which this ASL 5000 file lacks; "
         "export the run again with all its columns"
     )
-
-
-def _slope(values: Signal, fs: float) -> Signal:
-    reach = max(1, round(_FLOW_SMOOTHING_S * fs / 2))
-    rows = np.arange(len(values))
-    after, before = np.minimum(rows + reach, len(values) - 1), np.maximum(rows - reach, 0)
-    return np.asarray((values[after] - values[before]) * fs / np.maximum(after - before, 1))

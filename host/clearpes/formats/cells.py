@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from clearpes.formats.units import known_unit, plain
+from clearpes.formats.units import SECONDS_PER, known_unit, plain
 
 CLOCK = "clock"
 """The unit of a cell that held a time of day. Its value is in seconds."""
@@ -26,6 +26,11 @@ _CLOCK = re.compile(
     r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?",
     re.IGNORECASE,
 )
+# Durations, as pandas, Python and .NET print them, and as ISO 8601 and polars do.
+_DAYS_AND_CLOCK = re.compile(r"(-?\d{1,5})(?: ?d(?:ays?)?,? ?\+?|\.)(\d{1,2}:\d\d:\d\d(?:[.,]\d+)?)")
+_DURATION_PART = r"(\d+(?:\.\d+)?) ?(days?|d|h|min|ms|m|s|us|\u00b5s|ns)(?![a-su-z])"
+_DURATION = re.compile(rf"p?t?(?:{_DURATION_PART}[ t]?)+")
+_PART_S = SECONDS_PER | {"d": 86400.0, "day": 86400.0, "m": 60.0, "\u00b5s": 1e-6}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?])")
 _ACCOUNTING_MINUS = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 
@@ -45,11 +50,11 @@ def parse_cell(text: str, decimal_mark: str | None = None) -> Cell | None:
         return _parse_clock(text)
     number = _NUMBER.fullmatch(text)
     if number is None:
-        return None
+        return _parse_duration(text.lower())
     sign, digits, exponent, suffix = number.groups("")
     unit = known_unit(suffix) if suffix not in ("", "%") else suffix
     if unit is None:
-        return None
+        return _parse_duration(text.lower())
     grouped = _GROUPED.fullmatch(digits)
     if grouped and not (_AMBIGUOUS.fullmatch(digits) and decimal_mark in (None, grouped[1])):
         digits = digits.replace(grouped[1], "")
@@ -89,7 +94,17 @@ def _bare(text: str) -> str:
     return "-" + (negative[1] or negative[2]) if negative else text
 
 
+def _parse_duration(text: str) -> Cell | None:
+    """`PT1M0.5S` or `1m 500ms`. One part alone, as in `2 m`, might be anything."""
+    parts = re.findall(_DURATION_PART, text) if _DURATION.fullmatch(text) else []
+    if len(parts) + text.startswith("p") < 2:
+        return None
+    return Cell(sum(float(count) * _PART_S[unit] for count, unit in parts), "s")
+
+
 def _parse_clock(text: str) -> Cell | None:
+    if (days := _DAYS_AND_CLOCK.fullmatch(text)) and (rest := _parse_clock(days[2])):
+        return Cell(int(days[1]) * SECONDS_PER["days"] + rest.value, CLOCK)
     clock = _CLOCK.fullmatch(text)
     if clock is None:
         return None

@@ -21,6 +21,7 @@ NAME = "labchart"
 
 _KEY = re.compile(r"""[\s"']*([A-Za-z]+(?: [A-Za-z]+){0,2}) ?=[ "]*([\t;,|]?)""")
 _COMMENT = re.compile(r"#(?:\*|\d+) ?")
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}")
 _TITLE_LINES = 30
 _ROWS_SAMPLED = 200
 
@@ -98,10 +99,12 @@ def _read_block(
 
 
 def _leading_columns(rows: list[list[str]], channels: int, fs: float | None) -> list[str]:
-    """Before the channels there may be a time, and before that a date. Neither has a title."""
+    """Before the channels there may be a time, and a date on either side of it. Neither has a title."""
     rows = [row for row in rows if any(map(is_value, row))]
     width = max(max(n for n, cell in enumerate(row, 1) if parse_cell(cell)) for row in rows)
     firsts = [cell.value if (cell := parse_cell(row[0])) else math.nan for row in rows]
+    if all(len(row) > 1 and _DATE.fullmatch(row[1]) for row in rows):
+        return ["Time", "Date"]
     if fs and len(rows) > 2 and math.isclose(np.median(np.diff(firsts)) * fs, 1, rel_tol=0.01):
         return ["Time"]  # even if the last channel is empty, or a column has been added
     return ["Date", "Time"][max(0, 2 + channels - width) :]

@@ -4,9 +4,10 @@ import csv
 import re
 import statistics
 from dataclasses import dataclass
+from itertools import pairwise
 
 from clearpes.formats.cells import decimal_mark_of, is_comment, is_value, parse_cell
-from clearpes.formats.labels import is_time, role_of, split_label
+from clearpes.formats.labels import is_time, mentions_time, role_of, split_label
 from clearpes.formats.limits import check_channels
 from clearpes.formats.source import Source
 from clearpes.formats.units import known_unit, tidy_unit
@@ -17,6 +18,7 @@ SPACES = " "
 _LINES_SAMPLED = 400
 _TAIL_LINES = 40
 _QUOTED = re.compile(r'"[^"]*"')
+_COUNTER = re.compile(r"(?i)sample|index|count|number|frame|^(n|no|nr|i|id|idx|row|#)\W*$")
 _SPACED_CELL = re.compile(r'(?:"[^"]*"|\S+)(?:\s+[(\[][^)\]]{0,80}[)\]])?')
 
 
@@ -79,6 +81,8 @@ def find_layout(source: Source, skip: int = 0) -> Layout:
         labels = [""] * max(map(len, data))
     elif len(labels) < len(split_line(lines[start], separator)) and len(labels) < width:
         labels += [""] * (width - len(labels))  # the last columns have a place in the header, but no name
+    elif len(labels) < width and (separator != "," or any("." in cell for cell in data[0])):
+        labels, units = _fill_labels(source, labels, units, [row for row in data if len(row) == width])
 
     named = [split_label(label) for label in labels]
     units += [""] * (len(labels) - len(units))
@@ -98,6 +102,33 @@ def find_layout(source: Source, skip: int = 0) -> Layout:
         ],
         first_data_line=skip + first,
     )
+
+
+def _fill_labels(
+    source: Source, labels: list[str], units: list[str], rows: list[list[str]]
+) -> tuple[list[str], list[str]]:
+    """For rows wider than their header. R writes each row's name before it, and no label above those."""
+    spare = len(rows[0]) - len(labels)
+    names = [split_label(label)[0] for label in labels]
+    counting = [bool(is_time(name) or mentions_time(name) or _COUNTER.search(name)) for name in names]
+    first, second = (_steps([row[column] for row in rows]) for column in (0, 1))
+    second_counts = bool(second) and min(second) >= 0 < max(second) and not any(counting[1:2])
+    first_has_no_label = not first or (min(first) > 0 and (second_counts or not counting[0]))
+    if spare == 1 and len(rows) > 2 and first_has_no_label:
+        if first and set(first) != {1}:
+            source.announce("its rows have one cell more than its labels; took the first column to have none")
+        return ["row" if set(first) <= {1} else "", *labels], ["", *units] if units else []
+    source.announce(
+        f"its rows have {len(rows[0])} cells and only {len(labels)} labels; took the last column(s) to have "
+        "none (if not, give each column a label)"
+    )
+    return labels + [""] * spare, units
+
+
+def _steps(cells: list[str]) -> list[float]:
+    """Empty for a column of words."""
+    values = [cell.value for text in cells if (cell := parse_cell(text))]
+    return [after - before for before, after in pairwise(values)]
 
 
 def find_separator(lines: list[str]) -> str:
@@ -162,14 +193,23 @@ def _is_units(row: list[str]) -> bool:
     return known > 0 and not any(role_of(cell) for cell in cells) and 3 * known >= len(cells)
 
 
+def _is_setting(row: list[str]) -> bool:
+    """A word and then a number for each channel, like `Min=, -3, 4`. Channels may be numbered in order."""
+    steps = _steps(row[1:])
+    numbers = len(row) > 1 and all(is_value(cell) for cell in row[1:] if cell)
+    return numbers and (row[0].endswith(("=", ":")) or set(steps) - {1} != set() or bool(known_unit(row[0])))
+
+
 def _find_labels(rows: list[list[str]], width: int) -> tuple[int, list[str], list[str]]:
     """Among the rows above the data: the labels' line, the labels, and the row of units if there is one."""
-    filled = [index for index, row in enumerate(rows) if row]
+    filled = [index for index, row in enumerate(rows) if row and not _is_setting(row)]
     if not filled:
         return len(rows), [], []
     # Comments may lie between the labels and the data, so the last row isn't always the one.
     wide = [index for index in filled if len(rows[index]) >= width]
     named = [index for index in wide if not _is_units(rows[index])]
+    # Labels may be one short of the cells.
+    named += [index for index in filled if len(rows[index]) == width - 1 and _names_signals(rows[index])]
     if named:
         at = max(named, key=lambda index: (_recognised(rows[index]) > 0, index))
     else:

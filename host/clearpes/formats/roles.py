@@ -1,61 +1,57 @@
-"""Choosing which channels are Pes, Paw, flow and the rest, and bringing them to our units and one rate."""
+"""Bringing the channels that are Pes, Paw, flow and the rest to our units and one rate."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import get_args
+from typing import cast
 
 import numpy as np
 
-from clearpes.errors import InputError
-from clearpes.formats.labels import has_label, role_of
+from clearpes.formats.choices import NO_CHANNEL, Choice, Choices
+from clearpes.formats.matching import SIZES_OF, flag_of, match_channels
 from clearpes.formats.source import Contents, Source, printable
-from clearpes.formats.units import CMH2O_PER, LITRES_PER_SECOND_PER, MICROVOLTS_PER, OWN_UNIT
-from clearpes.recording import Channel, Mark, Recording, Role, list_channels
+from clearpes.formats.units import OWN_UNIT
+from clearpes.formats.volume import flow_from
+from clearpes.recording import Channel, Mark, Recording, Role
 from clearpes.resample import resample
 from clearpes.result import Signal
 
 # Peak flow is 0.1 to 3 L/s from a child to an adult in distress, so its size tells the three units apart.
-_LARGEST_FLOW = (("L/s", 5), ("L/min", 200))
+_LARGEST = {"flow": (("L/s", 5), ("L/min", 200), ("mL/s", math.inf)), "volume": (("L", 4), ("mL", math.inf))}
+# Twice what the strongest muscles make, in the unit that each signal is converted to.
+_IMPOSSIBLE = {"pes": 400, "paw": 400, "pga": 600, "flow": 30}
 _POSSIBLE_RATES_HZ = (1e-6, 1e7)
+_SAMPLES_JUDGED = 50_000
+_LONGEST_RISE_S = 15
 
 
-def assemble(
-    source: Source, format_name: str, contents: Contents, wanted: str | int | None, pes_unit: str | None
-) -> Recording:
-    """`wanted` and `pes_unit` are the user's choices. A role that the format has set is kept."""
-    if wanted is None and len(contents.channels) == 1 and not contents.channels[0].name:
+def assemble(source: Source, format_name: str, contents: Contents, choices: Choices) -> Recording:
+    if choices.of("pes").channel is None and len(contents.channels) == 1 and not contents.channels[0].name:
         source.announce("its one column has no label; assumed to be Pes")
-        wanted = 1
+        choices = replace(choices, signals={**choices.signals, "pes": replace(choices.of("pes"), channel=1)})
     channels, marks, _ = _tidied(source, contents)
-    chosen = None if wanted is None else find_channel(source.path, channels, wanted)
+    matched = match_channels(source, channels, choices)
+    for name, choice in choices.signals.items():
+        if name in SIZES_OF and name not in matched and choice.channel is None and choice != Choice():
+            source.announce(
+                f"no channel is used as {name}, so its unit or sign isn't; give {flag_of(name)} NAME"
+            )
 
     feeds: dict[Role, Channel] = {}
     signals: dict[Role, Signal] = {}
-    for role in get_args(Role):
-        others = [channel for channel in channels if channel is not chosen]
-        channel = chosen if chosen and role == "pes" else _by_name(source, others, role)
-        if channel is None:
-            continue
-        unit = _unit_of(source, channel, role, pes_unit if role == "pes" else None)
-        sizes = _sizes(role)
-        if unit in sizes:
-            feeds[role] = channel
-            signals[role] = channel.values if sizes[unit] == 1 else channel.values * sizes[unit]
-        elif unit == OWN_UNIT:
-            chosen = channel
-        elif channel is not chosen:
-            source.announce(
-                f"{channel.name!r} is in {unit!r}, which is not one of {', '.join(sizes)}, so it isn't used"
-            )
+    for name, channel in matched.items():
+        if (values := _converted(source, channel, name, choices.of(name))) is not None:
+            role = cast(Role, "flow" if name == "volume" else name)
+            feeds[role], signals[role] = channel, values
 
-    chosen = chosen or feeds.get("pes")
+    pes = choices.of("pes")
+    chosen = matched.get("pes") if "pes" in feeds or pes.channel is not None or pes.unit else None
     lead = chosen or max(channels, key=lambda channel: (channel.fs, len(channel.values)))
     for role, channel in feeds.items():
         signals[role] = _beside(lead, signals[role], channel.fs)
     roles = {channel: role for role, channel in feeds.items()}
     final = {channel: replace(channel, role=roles.get(channel)) for channel in channels}
+    if chosen and pes.invert and "pes" not in feeds:
+        final[chosen] = replace(final[chosen], values=-chosen.values)
     return Recording(
         source.path,
         format_name,
@@ -71,25 +67,56 @@ def assemble(
         tuple(source.cautions),
         signals.get("pga"),
         signals.get("edi"),
+        tuple(map(printable, source.unused)),
     )
 
 
-def find_channel(path: Path, channels: Sequence[Channel], wanted: str | int) -> Channel:
-    text = str(wanted).strip()
-    found = [channel for channel in channels if channel.name == wanted] or [
-        channel
-        for channel in channels
-        if isinstance(wanted, str) and has_label(channel.name, channel.unit, text)
-    ]
-    if len(found) == 1:
-        return found[0]
-    if found:
-        problem = f"{len(found)} channels are named {text!r}; choose by number"
-    elif text.isdecimal() and 1 <= int(text) <= len(channels):
-        return channels[int(text) - 1]
-    else:
-        problem = f"there is no channel {text!r}; choose by name or number"
-    raise InputError(f"{path}: {problem}: {list_channels(channels)}")
+def _converted(source: Source, channel: Channel, name: str, choice: Choice) -> Signal | None:
+    """None for a channel in a unit of something else."""
+    sizes, unit = SIZES_OF[name], _unit_of(source, channel, name, choice.unit)
+    if unit not in sizes:
+        problem = f"{channel.name!r} is in {unit!r}, which is not one of {', '.join(sizes)}"
+        if choice.channel is not None and name != "pes":
+            raise source.error(f"{problem}; choose another channel, or give {_unit_flag(name)}")
+        if choice.channel is None and unit != OWN_UNIT:
+            source.announce(f"{problem}, so it isn't used")
+        return None
+    factor = -sizes[unit] if choice.invert else sizes[unit]
+    values = channel.values if factor == 1 else channel.values * factor
+    if name == "volume":
+        source.announce(f"flow is the slope of {channel.name!r} (to do without, give --volume {NO_CHANNEL})")
+        return flow_from(values, channel.fs)
+    _doubt(source, channel, name, unit, values)
+    return values
+
+
+def _doubt(source: Source, channel: Channel, name: str, unit: str, values: Signal) -> None:
+    """Say so where a label has led to something that no patient makes."""
+    if name not in _IMPOSSIBLE:
+        return
+    if (
+        len(values) > _LONGEST_RISE_S * channel.fs
+        and values[-1] > values[0]
+        and (values[1:] > values[:-1]).all()
+    ):
+        source.announce(
+            f"{channel.name!r} only ever rises, as a time or a count does; check that the labels stand "
+            f"over their columns, or give {flag_of(name)} NAME"
+        )
+    elif (peak := _peak(values, 0.9)) > _IMPOSSIBLE[name]:
+        source.announce(
+            f"{channel.name!r} in {unit} would reach {peak:.0f} {next(iter(SIZES_OF[name]))}, which no "
+            f"patient does; give {_unit_flag(name)}, or {flag_of(name)} NAME"
+        )
+
+
+def _peak(values: Signal, quantile: float) -> float:
+    some = np.abs(values[:: 1 + len(values) // _SAMPLES_JUDGED])
+    return 0.0 if np.isnan(some).all() else float(np.nanquantile(some, quantile))
+
+
+def _unit_flag(name: str) -> str:
+    return "--unit" if name == "pes" else f"--unit {name}=UNIT"
 
 
 def _tidied(source: Source, contents: Contents) -> Contents:
@@ -133,25 +160,7 @@ def _beside(lead: Channel, values: Signal, fs: float) -> Signal:
     return placed
 
 
-def _sizes(role: Role) -> dict[str, float]:
-    """The units that a role can be read in. The first is the one that it is converted to."""
-    return {"flow": LITRES_PER_SECOND_PER, "edi": MICROVOLTS_PER}.get(role, CMH2O_PER)
-
-
-def _by_name(source: Source, channels: Sequence[Channel], role: Role) -> Channel | None:
-    found = [channel for channel in channels if channel.role == role] or [
-        channel for channel in channels if channel.role is None and role_of(channel.name) == role
-    ]
-    sizes = _sizes(role)
-    # An amplifier's volts are often recorded beside the calibrated signal.
-    found = [channel for channel in found if channel.unit in sizes or not channel.unit] or found
-    if len(found) > 1:
-        cure = "; choose another with --channel" if role == "pes" else ""
-        source.announce(f"{len(found)} channels could be {role}; took the first, {found[0].name!r}{cure}")
-    return found[0] if found else None
-
-
-def _unit_of(source: Source, channel: Channel, role: Role, asked: str | None) -> str:
+def _unit_of(source: Source, channel: Channel, name: str, asked: str | None) -> str:
     if asked:
         if channel.unit not in ("", asked) and asked != OWN_UNIT:
             source.announce(
@@ -160,10 +169,10 @@ def _unit_of(source: Source, channel: Channel, role: Role, asked: str | None) ->
         return asked
     if channel.unit:
         return channel.unit
-    unit = next(iter(_sizes(role)))
-    if role == "flow" and not np.isnan(channel.values).all():
-        peak = np.nanquantile(np.abs(channel.values), 0.99)
-        unit = next((unit for unit, largest in _LARGEST_FLOW if peak < largest), "mL/s")
-    cure = "give --unit" if role == "pes" else "put the unit in its label"
+    unit = next(iter(SIZES_OF[name]))
+    if name in _LARGEST:
+        peak = _peak(channel.values, 0.99)
+        unit = next(unit for unit, largest in _LARGEST[name] if peak < largest)
+    cure = "put the unit in its label" if name == "true_pes" else f"give {_unit_flag(name)}"
     source.announce(f"{channel.name!r} has no unit; assumed {unit} (if not, {cure})")
     return unit

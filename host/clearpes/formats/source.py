@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import io
+import itertools
 import re
 import warnings
 from collections.abc import Iterator, Sequence
@@ -23,6 +24,7 @@ _SHOWN_DETAIL = 80
 _OR_WINDOWS = "clearpes-cp1252"
 # A quoted cell with line breaks in it, as a spreadsheet saves a wrapped label or note.
 _WRAPPED_CELL = re.compile(r'"(?<![^,;\t\n]")[^",;\t\n][^"\n]{0,200}(?:\n[^"\n]{0,200}){1,5}"(?=[,;\t\n])')
+_OTHER_LINE_ENDS = "\v\f\x1c\x1d\x1e\x85\u2028\u2029"  # to `splitlines`, and to no editor
 _HEAD_BYTES = 256 * 1024
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -56,6 +58,11 @@ class Source:
     """Stands in for the file's bytes: a workbook's sheet, as text."""
     cautions: list[str] = field(default_factory=list, compare=False)
     """All that was announced."""
+    unused: list[str] = field(default_factory=list, compare=False)
+    """The names of what the file holds that is no signal, such as a lone number."""
+    time: str | int | None = None
+    """The column that the user chose as the time, by name or by its place from 1."""
+    time_unit: str | None = None
 
     def open(self) -> BinaryIO:
         return self.path.open("rb") if self.content is None else io.BytesIO(self.content)
@@ -98,6 +105,9 @@ class Source:
 
     def lines(self) -> Iterator[str]:
         """Each ends in a newline, except perhaps the last."""
+        return itertools.chain.from_iterable(self._runs_of_lines())
+
+    def _runs_of_lines(self) -> Iterator[list[str]]:
         rest = ""
         with self._as_text(self.open()) as file:
             while text := file.read(_LONGEST_LINE):
@@ -110,9 +120,9 @@ class Source:
                         f"a line is longer than the limit of {_LONGEST_LINE} characters; "
                         "export the signals as columns, one row a sample"
                     )
-                yield from lines
+                yield lines
         if rest := rest.rstrip("\0\x1a"):
-            yield rest
+            yield [rest]
 
     def _as_text(self, file: BinaryIO) -> TextIO:
         is_utf_8 = self.encoding in ("utf-8", "utf-8-sig")
@@ -170,7 +180,9 @@ def printable(text: str) -> str:
 def _split(text: str) -> list[str]:
     if '"' in text:
         text = _WRAPPED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
-    return io.StringIO(text).readlines()
+    if any(end in text for end in _OTHER_LINE_ENDS):
+        return io.StringIO(text).readlines()
+    return text.splitlines(keepends=True)
 
 
 def _as_windows(error: UnicodeError) -> tuple[str, int]:

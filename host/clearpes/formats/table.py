@@ -4,21 +4,23 @@ import math
 import re
 import warnings
 from array import array
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 
 import numpy as np
 
+from clearpes import bulk
 from clearpes.formats.cells import CLOCK, is_comment, is_value, parse_cell
 from clearpes.formats.labels import role_of
 from clearpes.formats.layout import SPACES, Layout, find_layout, split_line
 from clearpes.formats.limits import check_channels, check_samples, check_unpacked
+from clearpes.formats.short_rows import blank_shifted
 from clearpes.formats.source import Source
 from clearpes.output import from_text_cell
 from clearpes.result import Signal
 
-_BLOCK_CELLS = 100_000
+_BLOCK_CELLS = 200_000
 _LAST_ROWS_COMPARED = 20
 _SHOWN_CHARACTERS = 30
 _MARKS = "mark"
@@ -56,15 +58,20 @@ class _GrowingColumn:
     first_words: tuple[int, str] = (0, "")
     """The line and the text of the first cell that wasn't a number."""
     holds_marks: bool = False
+    is_plain: bool = True
+    """Whether every cell so far was a bare number, or empty."""
     texts: dict[int, str] = field(default_factory=dict)
     """By row, for the column of marks."""
 
 
 def read_table(source: Source, layout: Layout | None = None) -> Table:
     layout = layout or find_layout(source)
-    # The first lines show how many the file has, so one that is too long is refused unread.
-    check_samples(source, len(layout.names) * len(source.first_lines) * source.size // len(source.head))
+    check_samples(source, _estimated_cells(source, layout))  # so that one too long is refused unread
     return parse_rows(source, layout, islice(source.lines(), layout.first_data_line, None))
+
+
+def _estimated_cells(source: Source, layout: Layout) -> int:
+    return len(layout.names) * len(source.first_lines) * source.size // len(source.head)
 
 
 def parse_rows(source: Source, layout: Layout, rows: Iterator[str]) -> Table:
@@ -76,6 +83,8 @@ def parse_rows(source: Source, layout: Layout, rows: Iterator[str]) -> Table:
     ]
     line_number = layout.first_data_line + 1
     previous: list[str] = []
+    cell_counts = array("H")
+    is_large = _estimated_cells(source, layout) >= bulk.LEAST_CELLS
     while lines := list(islice(rows, max(1, _BLOCK_CELLS // len(columns)))):
         cells = (line_number - layout.first_data_line + len(lines)) * len(columns)
         check_samples(source, cells)
@@ -86,13 +95,18 @@ def parse_rows(source: Source, layout: Layout, rows: Iterator[str]) -> Table:
                 source.announce(f"line {line_number + len(lines)} is cut off, and was left out")
         if not previous:
             _find_marks(lines, layout, columns)
-        if lines and not _add_plain_block(lines, layout, columns):
-            _add_any_block(source, lines, line_number, layout, columns)
+        if lines and not _add_whole_rows(source, lines, line_number, layout, columns, is_large):
+            cell_counts.extend(_add_any_block(source, lines, line_number, layout, columns))
+        else:
+            cell_counts += array("H", [len(columns)]) * len(lines)
         line_number += len(lines)
         previous = lines[-_LAST_ROWS_COMPARED:]
-    finished = [column for growing in columns if (column := _finish(source, growing))]
+    finished = {at: column for at, growing in enumerate(columns) if (column := _finish(source, growing))}
+    if source.content is None:  # a sheet's cells can't shift
+        signals = {at: column.values for at, column in finished.items()}
+        blank_shifted(source, signals, np.frombuffer(cell_counts, np.uint16), layout.first_data_line + 1)
     marks = {row: text for column in columns for row, text in column.texts.items()}
-    return Table(layout.title, finished, layout.first_data_line + 1, marks=marks)
+    return Table(layout.title, list(finished.values()), layout.first_data_line + 1, marks=marks)
 
 
 def _find_marks(lines: list[str], layout: Layout, columns: list[_GrowingColumn]) -> None:
@@ -117,33 +131,51 @@ def _is_cut_off(line: str, before: list[str], separator: str) -> bool:
     return cells < min(extents)[0] or (len(set(extents)) == 1 and (cells, decimals) < extents[0])
 
 
-def _add_plain_block(lines: list[str], layout: Layout, columns: list[_GrowingColumn]) -> bool:
-    """The fast way, in numpy's C parser. It adds nothing and returns False unless every cell is plain."""
-    if any(column.holds_marks for column in columns):
-        return False
+def _add_whole_rows(
+    source: Source,
+    lines: list[str],
+    first_line: int,
+    layout: Layout,
+    columns: list[_GrowingColumn],
+    is_large: bool,
+) -> bool:
+    """The fast ways, in a library's parser. Adds nothing and returns False if a row needs forgiving."""
     text = "".join(lines)
+    as_text = {at for at, column in enumerate(columns) if column.holds_marks or not column.is_plain}
     if "," in layout.decimal_marks:
-        if "." in text or "." in layout.decimal_marks or layout.separator == ",":
+        if "." in text or "." in layout.decimal_marks or layout.separator == "," or as_text:
             return False
         text = text.replace(",", ".")
-    if layout.separator != SPACES:
+    if layout.separator != SPACES and lines[0].count(layout.separator) == len(columns):
         text = text.replace(layout.separator + "\n", "\n")
+    parsed = None
+    # Comments and quotes in a column of text follow rules of our own.
+    if is_large and layout.separator != SPACES and not (as_text and ("#" in text or '"' in text)):
+        parsed = bulk.parse(text, layout.separator, len(lines), len(columns), as_text)
+    if parsed is None and not as_text:
+        parsed = _parse_plain(text, layout.separator, len(lines), len(columns))
+    for column, cells in zip(columns, parsed or (), strict=False):
+        if isinstance(cells, list):
+            _add_cells(source, cells, first_line, column)
+        else:
+            column.numbers.frombytes(np.ascontiguousarray(cells).data.cast("B"))
+    return parsed is not None
+
+
+def _parse_plain(text: str, separator: str, rows: int, columns: int) -> list[Signal | list[str]] | None:
     try:
         with warnings.catch_warnings(action="ignore"):  # of a block with only empty lines
-            delimiter = None if layout.separator == SPACES else layout.separator
+            delimiter = None if separator == SPACES else separator
             block = np.loadtxt(text.split("\n"), delimiter=delimiter, comments=None, ndmin=2)
     except ValueError:
-        return False
-    if block.shape != (len(lines), len(columns)):
-        return False
-    for column, values in zip(columns, block.T, strict=True):
-        column.numbers.frombytes(values.tobytes())
-    return True
+        return None
+    return list(block.T) if block.shape == (rows, columns) else None
 
 
 def _add_any_block(
     source: Source, lines: list[str], first_line: int, layout: Layout, columns: list[_GrowingColumn]
-) -> None:
+) -> list[int]:
+    """The forgiving way. Returns how many cells each row has."""
     rows = [[] if is_comment(line) else split_line(line.rstrip("\n"), layout.separator) for line in lines]
     for line_number, row in enumerate(rows, first_line):
         if len(row) > len(columns) and any(map(is_value, row[len(columns) :])):
@@ -153,16 +185,21 @@ def _add_any_block(
             )
     by_column = zip_longest(*rows, fillvalue="")
     for column in columns:
-        cells = next(by_column, ("",) * len(rows))
-        if column.holds_marks:
-            filled = ((row, cell) for row, cell in enumerate(cells, len(column.numbers)) if cell.strip())
-            column.texts |= {row: from_text_cell(cell.strip()) for row, cell in filled}
-            cells = ("",) * len(rows)
+        _add_cells(source, next(by_column, ("",) * len(rows)), first_line, column)
+    return [min(len(row), len(columns)) for row in rows]
+
+
+def _add_cells(source: Source, cells: Sequence[str], first_line: int, column: _GrowingColumn) -> None:
+    if column.holds_marks:
+        filled = ((row, cell) for row, cell in enumerate(cells, len(column.numbers)) if cell and cell.strip())
+        column.texts |= {row: from_text_cell(cell.strip()) for row, cell in filled}
+        column.numbers += array("d", [math.nan]) * len(cells)
+    else:
         column.numbers.extend(_parse_column(source, cells, first_line, column))
 
 
 def _parse_column(
-    source: Source, cells: tuple[str, ...], first_line: int, column: _GrowingColumn
+    source: Source, cells: Sequence[str], first_line: int, column: _GrowingColumn
 ) -> list[float]:
     try:
         if column.decimal_mark != ",":
@@ -171,6 +208,7 @@ def _parse_column(
             return [float(cell.replace(",", ".") or "nan") for cell in cells]
     except ValueError:
         pass
+    column.is_plain = False
     parsed = {text: parse_cell(text, column.decimal_mark) for text in set(cells)}
     numbers = []
     for line_number, text in enumerate(cells, first_line):

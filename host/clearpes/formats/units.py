@@ -18,7 +18,7 @@ CMH2O_PER = {
 LITRES_PER_SECOND_PER = {"L/s": 1.0, "L/min": 1 / 60, "mL/s": 1e-3, "mL/min": 1e-3 / 60}
 MICROVOLTS_PER = {"uV": 1.0, "mV": 1e3, "V": 1e6}
 LITRES_PER = {"L": 1.0, "mL": 1e-3}
-SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "days": 86400.0}
 
 OWN_UNIT = "own"
 """What the user gives as the unit of a channel that is to be left as it is."""
@@ -30,13 +30,16 @@ _OTHER_SPELLINGS = {
     "mmHg": "torr",
     "mbar": "millibar",
     "L/s": "lsec lps lpers ls1 literssec litressec",
-    "L/min": "lpm slm slpm lpermin lmin1 lmn litersmin litresmin",
+    "L/min": "lm lpm slm slpm lpermin lmin1 lmn litersmin litresmin",
     "mL/s": "mlsec mlps mlpers mls1",
+    "mL/min": "mlm mlpm",
+    "L": "litre litres liter liters",
     "s": "sec secs second seconds sek seg",
     "ms": "msec millisec millis millisecond milliseconds",
     "us": "usec microsec micros microseconds",
     "min": "mins minute minutes",
     "h": "hr hrs hour hours",
+    "days": "day",
     "V": "volt volts",
     "uV": "microv microvolt microvolts",
 }

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _WARM_UP_S = 12.0
 _COUNTED_S = 8.0
 _HOST_SIGNAL_S = 600.0
+_FILE_SIGNAL_S = 3600.0
 _SLOW_SIGNAL_S = 40.0  # dssst needs 32
 
 _CHIP_WIRING = "three-on-ads1115-uart"
@@ -30,6 +31,7 @@ _TARGETS = (
     ("worst_block_percent", "worst block, % of its deadline", 50),
     ("state_bytes", "signal state, bytes", 48 * 1024),
     ("host_growth", "host, time for ten times the signal", 11),
+    ("clean_percent_of_peer", "clean, % of pandas and MDN's CPU time", 40),
 )
 
 
@@ -62,6 +64,7 @@ def command(context: click.Context, method: str, board_only: bool, every_row: bo
         click.echo("Timing this computer...", err=True)
         figures |= _host_figures(speed_host.measure_host(method, _HOST_SIGNAL_S))
         figures["slow_methods_times_real_time"] = speed_host.measure_slow_methods(_SLOW_SIGNAL_S)
+        figures |= _file_figures(method)
     figures["missed"] = missed_targets(figures)
     click.echo(json.dumps(figures, indent=2) if as_json else _report(figures, every_row))
     context.exit(1 if figures["missed"] else 0)
@@ -118,6 +121,17 @@ def _host_figures(host: "HostSpeed") -> dict[str, float]:
     }
 
 
+def _file_figures(method: str) -> dict[str, float | None]:
+    from clearpes_tools.bench import entrants, speed_files
+
+    if not (entrants.has_peer() and speed_files.can_measure()):
+        message = "clean is timed beside MDN only on Linux and macOS, after 'pip install eitprocessing'"
+        warnings.warn(message, ClearpesWarning, stacklevel=1)
+        return dict.fromkeys(("clean_cpu_s", "peer_cpu_s", "clean_percent_of_peer"))
+    clean_s, peer_s = speed_files.measure_files(_FILE_SIGNAL_S, method)
+    return {"clean_cpu_s": clean_s, "peer_cpu_s": peer_s, "clean_percent_of_peer": 100 * clean_s / peer_s}
+
+
 def _report(figures: dict[str, Any], every_row: bool) -> str:
     lines = [
         f"Cycles in a block, of the {figures['deadline_cycles']:,} that a 125 MHz core has for it.",
@@ -135,6 +149,11 @@ def _report(figures: dict[str, Any], every_row: bool) -> str:
         )
         slow = figures["slow_methods_times_real_time"]
         lines += (f"It runs {method} at {times:,.1f} times real time." for method, times in slow.items())
+    if figures.get("clean_cpu_s"):
+        lines.append(
+            f"On an hour of CSV, clearpes clean takes {figures['clean_cpu_s']:.2f} s of CPU time, and a "
+            f"script with pandas and eitprocessing's MDN filter {figures['peer_cpu_s']:.2f} s."
+        )
     lines.append("")
     for key, words, most in _TARGETS:
         if figures.get(key) is not None:

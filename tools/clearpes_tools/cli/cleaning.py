@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 
 import clearpes
+from clearpes.formats.choices import choose
 from clearpes.methods import FLOW_METHODS
 from clearpes.methods.dssst import Separated
 from clearpes.methods.eemd import Decomposed
@@ -16,10 +17,11 @@ from clearpes_tools.cli.workers import Job, Outcome
 
 def clean_file(job: Job) -> Outcome:
     recording = clearpes.read(job.file, **job.reading)
+    asked = choose(**job.reading).of("pes")
     fs, paw, flow, chosen = recording.fs, recording.paw, recording.flow, recording.chosen
     unit = (chosen.unit or "units") if chosen and recording.pes is None else None
     raw = chosen.values if chosen and unit else recording.require_pes()
-    if chosen and unit and not job.reading.get("unit"):
+    if chosen and unit and not asked.unit:
         warnings.warn(
             f"{chosen.name!r} is in {unit}, not a pressure, and was cleaned in that unit (if it is one, "
             "give --unit)",
@@ -27,8 +29,8 @@ def clean_file(job: Job) -> Outcome:
             stacklevel=1,
         )
     # A file that names no unit is read as cmH2O, which the size of its signal can belie.
-    assumed = chosen is not None and not (unit or chosen.unit or job.reading.get("unit"))
-    belied = assumed and bool(job.reading.get("channel")) and not is_pressure_sized(raw)
+    assumed = chosen is not None and not (unit or chosen.unit or asked.unit)
+    belied = assumed and asked.channel is not None and not is_pressure_sized(raw)
     if chosen and belied:
         warnings.warn(
             f"{chosen.name!r} is not the size of Pes in cmH2O, so was cleaned in its own unit, whatever the "

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
@@ -11,20 +12,59 @@ from clearpes.methods.dssst import BASELINES
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
+_OTHER_SIGNALS = {
+    "paw": "airway pressure",
+    "flow": "flow, with inspiration positive",
+    "volume": "volume, whose slope stands in for flow",
+    "pga": "gastric pressure",
+    "edi": "the diaphragm's electrical activity",
+}
+
+READING = ("fs", "channel", *_OTHER_SIGNALS, "time", "unit", "invert", "choices", "block")
+"""The names under which `reading_options` reach a command, which are those that `clearpes.read` takes."""
+
+
+def _units(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str] | None:
+    parts = (each.rpartition("=") for each in given)
+    return {signal.strip().lower() or "pes": unit for signal, _, unit in parts} or None
+
+
 _READING = (
     click.option(
         "--fs", type=float, metavar="HZ", help="Sampling rate, if the file has none or a wrong one."
     ),
     click.option(
         "--channel",
+        "--pes",
         metavar="NAME",
         help="The channel to use as Pes, by name or its number in 'clearpes info'.",
     ),
+    *(
+        click.option(f"--{signal}", metavar="NAME", help=f"The channel of {words}, or 'none'.")
+        for signal, words in _OTHER_SIGNALS.items()
+    ),
+    click.option("--time", metavar="NAME", help="The column of times."),
     click.option(
         "--unit",
-        metavar="UNIT",
-        help="That channel's unit, if the file has none or a wrong one: cmH2O, mmHg, kPa..., or 'own' if it "
-        "is no pressure.",
+        metavar="[SIGNAL=]UNIT",
+        multiple=True,
+        callback=_units,
+        help="A unit that the file lacks or has wrong: mmHg for Pes, or flow=L/min, time=ms... 'own' says "
+        "that --channel is no pressure. Repeatable.",
+    ),
+    click.option(
+        "--invert",
+        metavar="SIGNAL",
+        multiple=True,
+        callback=lambda context, option, given: tuple(each.lower() for each in given) or None,
+        help="Turn a signal over: pes, flow... Repeatable.",
+    ),
+    click.option("--choices", type=Path, metavar="FILE.toml", help="These choices, kept for a whole study."),
+    click.option(
+        "--block",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="One LabChart block, or a workbook's sheet, from 1.",
     ),
 )
 
@@ -71,17 +111,10 @@ method_option = click.option(
 ecw_option = click.option(
     "--ecw", type=float, metavar="CMH2O/L", help="Chest-wall elastance.  [default: measured, or else assumed]"
 )
-block_option = click.option(
-    "--block",
-    type=click.IntRange(min=1),
-    metavar="N",
-    help="One LabChart block, or a workbook's sheet, from 1.",
-)
-"""Reaches the command as `block`, which `clearpes.read` also takes."""
 
 
 def reading_options(command: _Command) -> _Command:
-    """Add --fs, --channel and --unit, which reach the command under the names that `clearpes.read` takes."""
+    """Add the options that describe a file. Each is None unless it is given."""
     return _with(_READING, command)
 
 
@@ -96,7 +129,7 @@ def _with(options: Sequence[Callable[[_Command], _Command]], command: _Command) 
     return command
 
 
-def refuse_without_file(reading: dict[str, Any]) -> None:
-    """For a command whose file may be left out."""
-    if any(value is not None for value in reading.values()):
-        raise InputError("--fs, --channel, --unit and --block describe a file; give one, or leave them out")
+def refuse_reading(options: dict[str, Any], cure: str = "give one, or leave it out") -> None:
+    """For a command that was given no file, or one that describes itself."""
+    if given := [name for name in READING if options[name] is not None]:
+        raise InputError(f"--{given[0]} describes a file of signals; {cure}")

@@ -19,7 +19,7 @@ from clearpes_sim.replay import Stimulus, from_recording, from_simulator
 from clearpes_tools.chip.boot import running_chip
 from clearpes_tools.cli.boards import chip_options, chosen_uf2
 from clearpes_tools.cli.live import stop_request
-from clearpes_tools.cli.options import block_option, reading_options, refuse_without_file
+from clearpes_tools.cli.options import reading_options, refuse_reading
 from clearpes_tools.cli.patient import scenario_option
 
 _PATIENT_S = 600.0
@@ -40,7 +40,6 @@ _USUAL_SENSOR = "honeywell-i2c"
     "--hold", type=click.FloatRange(-300, 300), metavar="CMH2O", help="A steady Pes, with no patient."
 )
 @reading_options
-@block_option
 def command(
     file: Path | None,
     pico: str | None,
@@ -86,7 +85,7 @@ def _signals(
         if hold is not None:
             raise InputError("--hold takes the place of a recording; give one of them")
         return from_recording(clearpes.read(file, **reading))
-    refuse_without_file(reading)
+    refuse_reading(reading)
     if hold is None:
         return from_simulator(_PATIENT_S, scenario=scenario)
     if np.isnan(hold):

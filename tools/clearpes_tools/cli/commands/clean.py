@@ -8,17 +8,16 @@ from typing import Any
 import click
 
 from clearpes.errors import InputError
-from clearpes.formats import check_options
+from clearpes.formats.choices import choose
 from clearpes.methods import check_method
 from clearpes.methods.pictures import check_picture
 from clearpes.output import check_csv_name, check_output, make_folder
 from clearpes.pool import MOST_WORKERS
 from clearpes_tools.cli.cleaning import clean_file
 from clearpes_tools.cli.inputs import CLEANED_ENDING, find_inputs, plan_outputs
-from clearpes_tools.cli.options import block_option, method_option, method_options, reading_options
+from clearpes_tools.cli.options import READING, method_option, method_options, reading_options
 from clearpes_tools.cli.workers import Job, conclude, run_jobs, usual_workers
 
-_READING = ("fs", "channel", "unit", "block")
 _DRAWN = ("eemd", "dssst")
 
 
@@ -33,7 +32,6 @@ _DRAWN = ("eemd", "dssst")
 )
 @method_option
 @reading_options
-@block_option
 @click.option(
     "-j",
     "--jobs",
@@ -62,9 +60,9 @@ def command(
       clearpes clean cohort/ -o cleaned/
       clearpes clean icu.txt -o icu_eemd.csv --method eemd --plot modes.png
     """
-    reading = {name: given.pop(name) for name in _READING}
+    reading = {name: given.pop(name) for name in READING}
     options = check_method(method, {name: value for name, value in given.items() if value is not None})
-    check_options(reading["fs"], reading["unit"], reading["block"])
+    choose(**reading)
     out = Path(output)
     if plot:
         _check_plot(plot, method, files, out)

@@ -15,7 +15,7 @@ from clearpes.output import check_output, write_cleaned
 from clearpes.recording import Mark
 from clearpes.result import Cleaned, Signal
 from clearpes.signature import is_capture
-from clearpes_tools.cli.options import block_option, reading_options
+from clearpes_tools.cli.options import reading_options, refuse_reading
 
 _Signals = tuple[Signal, Cleaned, Signal | None, Signal | None]
 
@@ -26,7 +26,6 @@ _Signals = tuple[Signal, Cleaned, Signal | None, Signal | None]
 @click.option("--start", default=0.0, metavar="SECONDS", help="Begin here.  [default: 0]")
 @click.option("--duration", type=float, metavar="SECONDS", help="This much.  [default: to the end]")
 @reading_options
-@block_option
 def command(file: Path, output: Path, start: float, duration: float | None, **reading: Any) -> None:
     """Write a capture as CSV or EDF+, with the board's own results and the marks.
 
@@ -43,8 +42,7 @@ def command(file: Path, output: Path, start: float, duration: float | None, **re
     check_part(start, duration)
     signals: _Signals
     if is_capture(file):
-        if any(value is not None for value in reading.values()):
-            raise InputError("a capture describes itself; leave out --fs, --channel, --unit and --block")
+        refuse_reading(reading, "a capture describes itself, so leave it out")
         capture = read_capture(file, start, duration)
         signals = capture.raw, capture.cleaned, capture.paw, capture.flow
         marks, started_at, cleaner = list(capture.marks), capture.started_at, "the board"
@@ -68,7 +66,7 @@ def _cleaned_part(
 ) -> tuple[_Signals, list[Mark]]:
     fs, pes = recording.fs, recording.require_pes()
     first, stop = part(Source(recording.path), fs, recording.samples, start_s, duration_s)
-    whole, kept = clearpes.clean(pes, fs), slice(first, stop)
+    whole, kept = clearpes.clean(pes, fs, flow=recording.flow), slice(first, stop)
     cleaned = Cleaned(
         fs, whole.pes[kept], whole.live[kept], whole.cgo[kept], whole.heart_rate[kept], whole.flags[kept]
     )

@@ -9,15 +9,15 @@ import click
 import numpy as np
 
 import clearpes
-from clearpes_tools.cli.options import block_option, reading_options
+from clearpes_tools.cli.options import reading_options
 
 _MOST_MARKS_SHOWN = 10
+_MOST_NAMED = 20
 
 
 @click.command()
 @click.argument("file", type=Path)
 @reading_options
-@block_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 def command(file: Path, as_json: bool, **reading: Any) -> None:
     """Show a recording's format, rate, length and channels.
@@ -35,6 +35,7 @@ def command(file: Path, as_json: bool, **reading: Any) -> None:
         "duration_s": recording.samples / recording.fs,
         "channels": [_describe(each) for each in recording.channels],
         "marks": [asdict(mark) for mark in recording.marks],
+        "unused": list(recording.unused),
     }
     click.echo(json.dumps(summary, indent=2) if as_json else _as_text(recording))
 
@@ -69,6 +70,11 @@ def _as_text(recording: clearpes.Recording) -> str:
     lines += [f"mark at {mark.time_s:.2f} s: {mark.text}" for mark in recording.marks[:_MOST_MARKS_SHOWN]]
     if len(recording.marks) > _MOST_MARKS_SHOWN:
         lines.append(f"and {len(recording.marks) - _MOST_MARKS_SHOWN} more marks, which --json lists")
+    if recording.unused:
+        lines.append(
+            f"not signals: {', '.join(recording.unused[:_MOST_NAMED])}"
+            + ", ..." * bool(recording.unused[_MOST_NAMED:])
+        )
     if recording.chosen is None:
         lines.append("No channel is Pes: choose one with --channel NAME or --channel NUMBER.")
     elif recording.pes is None:

@@ -21,7 +21,7 @@ from clearpes.monitor.bedside import Bedside, Subject
 from clearpes_firmware.dsp.signals import MISSING, RATE_HZ
 from clearpes_sim.replay import from_recording
 from clearpes_tools.cli import boards, live
-from clearpes_tools.cli.options import block_option, ecw_option, reading_options
+from clearpes_tools.cli.options import READING, ecw_option, reading_options, refuse_reading
 from clearpes_tools.cli.patient import scenario_option
 
 _PAUSE_S = 2  # before a file plays again, so that its two ends don't make a breath
@@ -42,7 +42,6 @@ _PAUSE_S = 2  # before a file plays again, so that its two ends don't make a bre
 )
 @click.option("--no-browser", is_flag=True, help="Only print the page's address.")
 @reading_options
-@block_option
 def command(file: Path | None, port: str | None, demo: bool, folder: Path, host: str, **options: Any) -> None:
     """Watch a board, a file or a simulated patient in the browser. Ctrl-C ends it.
 
@@ -54,13 +53,13 @@ def command(file: Path | None, port: str | None, demo: bool, folder: Path, host:
     """
     from clearpes.monitor import server
 
-    reading = {name: options[name] for name in ("fs", "channel", "unit", "block")}
+    reading = {name: options[name] for name in READING}
     if sum(map(bool, (file, port, demo))) > 1:
         raise InputError("give only one of FILE, --port and --demo")
     if options["scenario"] and not demo:
         raise InputError("--scenario chooses the simulated patient; give --demo with it")
-    if not file and any(value is not None for value in reading.values()):
-        raise InputError("--fs, --channel, --unit and --block describe a file; give one, or leave them out")
+    if not file:
+        refuse_reading(reading)
     if not folder.is_dir():
         raise InputError(f"there is no folder {folder} to record in; create it first")
     check_ecw(options["ecw"])

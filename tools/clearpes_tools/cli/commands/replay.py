@@ -20,7 +20,7 @@ from clearpes_sim.faults import Fault, faulty_board, faulty_cable
 from clearpes_sim.replay import Replay, Stimulus, from_recording, from_simulator, replay
 from clearpes_tools.chip.boot import running_chip
 from clearpes_tools.cli.boards import chip_options, chosen_uf2
-from clearpes_tools.cli.options import block_option, reading_options, refuse_without_file
+from clearpes_tools.cli.options import READING, reading_options, refuse_reading
 from clearpes_tools.cli.patient import scenario_option
 from clearpes_tools.cli.progress import Bar
 from clearpes_tools.replay.junit import write_junit
@@ -43,7 +43,6 @@ _CHIP_PATIENCE_S = 20.0  # it is slower than a real one to come back from a rese
 @click.option("--duration", type=float, metavar="SECONDS", help="Stop here.  [default: all; simulated 90]")
 @click.option("--method", metavar="NAME", help="For this run only.  [default: the board's setting]")
 @reading_options
-@block_option
 @click.option(
     "--heart-size",
     type=float,
@@ -120,13 +119,13 @@ def _check_outputs(file: Path | None, paths: list[Path], plot: Path | None) -> N
 
 
 def _load(file: Path | None, options: dict[str, Any]) -> Stimulus:
-    reading = {name: options[name] for name in ("fs", "channel", "unit", "block")}
+    reading = {name: options[name] for name in READING}
     shaping = options["duration"], options["heart_size"], options["heart_rate"], options["seed"]
     if file:
         if options["scenario"]:
             raise InputError("--scenario takes the place of a recording; give one of them")
         return from_recording(clearpes.read(file, **reading), *shaping)
-    refuse_without_file(reading)
+    refuse_reading(reading)
     return from_simulator(*shaping, options["scenario"])
 
 
