@@ -1,10 +1,10 @@
 """Remove the heartbeat from esophageal pressure."""
 
+from clearpes.analysis import Analysis, analyze
 from clearpes.errors import ClearpesError, ClearpesWarning, DeviceError, InputError
 from clearpes.flags import Flag, describe_flags
 from clearpes.formats import read
 from clearpes.mechanics import (
-    Analysis,
     Breath,
     ChestWall,
     Effort,
@@ -13,7 +13,6 @@ from clearpes.mechanics import (
     OccludedEffort,
     Occlusion,
     Synchrony,
-    analyze,
 )
 from clearpes.methods import METHODS, clean
 from clearpes.recording import Channel, Mark, Recording

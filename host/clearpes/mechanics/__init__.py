@@ -1,12 +1,11 @@
 """What the patient did, what the ventilator did, how they pair, and the numbers of each."""
 
-from clearpes.mechanics.analysis import Analysis, analyze
 from clearpes.mechanics.breath import Breath, ChestWall, OccludedEffort, Occlusion
 from clearpes.mechanics.events import Effort, Hold, Inflation, Synchrony
 from clearpes.mechanics.finding import latest_breaths
+from clearpes.mechanics.results import Results
 
 __all__ = [
-    "Analysis",
     "Breath",
     "ChestWall",
     "Effort",
@@ -14,7 +13,7 @@ __all__ = [
     "Inflation",
     "OccludedEffort",
     "Occlusion",
+    "Results",
     "Synchrony",
-    "analyze",
     "latest_breaths",
 ]

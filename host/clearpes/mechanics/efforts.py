@@ -3,7 +3,7 @@
 import numpy as np
 
 from clearpes.mechanics.events import EFFORT_QUANTITIES, Effort, Inflation
-from clearpes.mechanics.exclusions import why_left_out
+from clearpes.mechanics.exclusions import EXCLUDED, is_spliced, why_left_out
 from clearpes.mechanics.pairing import Pair
 from clearpes.mechanics.shapes import first
 from clearpes.mechanics.spans import is_stacked
@@ -119,6 +119,7 @@ def list_inflations(traces: Traces, pairs: list[Pair], inflows: list[Inflow]) ->
             passive=id(inflow) not in owners,
             volume_l=inflow.volume_l,
             left_out=why_left_out(traces, inflow.start, inflow.end, True)
+            or EXCLUDED * is_spliced(traces, inflow.start, inflow.cycled)
             or (owners[id(inflow)].hump.left_out if id(inflow) in owners else ""),
         )
         for inflow in inflows

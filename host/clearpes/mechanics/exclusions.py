@@ -7,8 +7,11 @@ from clearpes.mechanics.traces import Traces
 from clearpes.stretches import Mask
 
 CUT_OFF = "cut off by the start or end"
+EXCLUDED = "beside an excluded stretch"
 UNSEEN = "a fall of Pes that Paw and flow don't show"
 SPOILING = Flag.SPASM.value | Flag.SATURATED.value | Flag.FLAT.value | Flag.GAP.value
+SPLICED = 0x80
+"""The bit that `Flag` leaves free. It marks a gap that stands for an excluded stretch."""
 
 _MARGIN_S = 0.1
 _LEAST_LEAD_S, _LEAST_TAIL_S = 0.02, 0.2
@@ -18,9 +21,14 @@ def flags_in(traces: Traces, begin: int, end: int) -> int:
     return int(np.bitwise_or.reduce(traces.flags[max(0, begin) : end + 1]))
 
 
+def is_spliced(traces: Traces, begin: int, end: int) -> bool:
+    return bool(flags_in(traces, begin, end) & SPLICED)
+
+
 def spoilt_by(traces: Traces, begin: int, end: int) -> str:
     margin = traces.samples(_MARGIN_S)
-    flagged = ", ".join(describe_flags(flags_in(traces, begin - margin, end + margin) & SPOILING))
+    bits = flags_in(traces, begin - margin, end + margin)
+    flagged = EXCLUDED if bits & SPLICED else ", ".join(describe_flags(bits & SPOILING))
     return flagged or (UNSEEN if traces.unfit[max(0, begin) : end + 1].any() else "")
 
 

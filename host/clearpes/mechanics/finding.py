@@ -3,6 +3,7 @@
 import math
 import numbers
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,8 +79,12 @@ def find_breaths(
     ecw_cmh2o_l: float | None = None,
     cgo: ArrayLike | None = None,
     pga: ArrayLike | None = None,
+    clock: Callable[[float], float] = float,
 ) -> Findings:
-    """Find and measure all that happened in a Pes as it stands. `cgo` is what any cleaning took from it."""
+    """Find and measure all that happened in a Pes as it stands. `cgo` is what any cleaning took from it.
+
+    For signals that were spliced, `clock` turns their time into the recording's.
+    """
     check_ecw(ecw_cmh2o_l)
     cautions: list[str] = []
     traces, from_pes, flow_sign = prepare(pes, fs, flags, flow, paw, cgo, cautions)
@@ -105,7 +110,9 @@ def find_breaths(
     breaths = list(map(scale.back, measure_all(traces, spans, wall.elastance_cmh2o_l)))
     efforts = measure_efforts(traces, pmus, gastric, pairs, inflows, wall.evidence == EXPIRING)
     onsets = {inflow.begin: min(each.hump.onset, inflow.begin) for each in pairs for inflow in each.inflows}
-    holds, occlusions = measure_holds(traces, closures, onsets)
+    holds, occlusions = measure_holds(
+        traces, closures, onsets, lambda sample: clock(sample / traces.fs / scale.slowing) * scale.slowing
+    )
     wall = scale.back(wall) if ecw_cmh2o_l is None else ChestWall(float(ecw_cmh2o_l), "given")
     pmus[~sound(traces)] = np.nan
     return Findings(

@@ -1,5 +1,6 @@
 """The static numbers of each hold. `events.py` has them in words."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -53,9 +54,12 @@ def held_elastance(traces: Traces, flow: Flow, closure: Closure, onset: int) -> 
 
 
 def measure_holds(
-    traces: Traces, closures: list[Closure], onsets: dict[int, int]
+    traces: Traces, closures: list[Closure], onsets: dict[int, int], clock: Callable[[int], float]
 ) -> tuple[list[Hold], list[Occlusion]]:
-    """`onsets` has the start of the effort behind each inflow that had one, by the inflow's `begin`."""
+    """`onsets` has the start of the effort behind each inflow that had one, by the inflow's `begin`.
+
+    `clock` gives a sample's time, with any that was excluded before it.
+    """
     paw, holds, tests = traces.airway, [], []
     floor = 0.0 if paw is None else float(paw.min())
     references = [
@@ -66,7 +70,10 @@ def measure_holds(
         if closure.kind == "end-inspiratory":
             assert closure.after and traces.flow
             onset = onsets.get(closure.after.begin, closure.after.begin)
-            why = _inspiratory(traces, traces.flow, closure, onset, references, values)
+            apart_s = {id(each): abs(clock(each.start) - clock(closure.start)) for each in references}
+            near = [each for each in references if apart_s[id(each)] <= _SAME_STATE_S]
+            near.sort(key=lambda each: apart_s[id(each)])
+            why = _inspiratory(traces, traces.flow, closure, onset, near, values)
         else:
             assert paw is not None
             why = dict.fromkeys(_OCCLUDED, "no effort, and no press on the chest")
@@ -124,7 +131,7 @@ def _inspiratory(
     references: list[Closure],
     values: dict[str, float],
 ) -> dict[str, str]:
-    """Fills in `values`, and returns why any other number would be missing."""
+    """Fills in `values`, and returns why any other would be missing. `references` is nearest first."""
     breath, paw = closure.after, traces.airway
     assert breath
     volume_l = values["volume_l"] = flow.volume[closure.start] - flow.volume[breath.begin]
@@ -140,14 +147,12 @@ def _inspiratory(
     alike = [
         each
         for each in references
-        if each.after
-        and abs(each.start - closure.start) <= _SAME_STATE_S * traces.fs
-        and abs(each.after.peep_cmh2o - breath.peep_cmh2o) <= _SAME_PEEP_CMH2O
+        if each.after and abs(each.after.peep_cmh2o - breath.peep_cmh2o) <= _SAME_PEEP_CMH2O
     ]
     before = _rest(traces, onset)
     why = spoilt_by(traces, onset, closure.start)
     if alike:
-        nearest = min(alike, key=lambda each: abs(each.start - closure.start))
+        nearest = alike[0]
         rest, values["total_peep_hold_s"] = _static(traces, paw, nearest), nearest.start / traces.fs
     elif why or is_leaving(traces, flow, before):
         return dict.fromkeys(

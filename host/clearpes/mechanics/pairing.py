@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import nan
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from clearpes.mechanics.closures import Closure
 from clearpes.mechanics.events import ASYNCHRONIES, OUTCOMES, Effort, Inflation, Outcome, Synchrony
 from clearpes.mechanics.evidence import Hump
+from clearpes.mechanics.exclusions import EXCLUDED, is_spliced
 from clearpes.mechanics.shapes import among_neighbours
 from clearpes.mechanics.traces import Traces
 from clearpes.mechanics.ventilator import LEAST_DIP_CMH2O, Inflow
@@ -23,6 +24,7 @@ _TOGETHER_S = 0.1  # onsets are known no better
 _CLOSE_S = 0.2
 _LATE_ONSET_S = 0.4  # a weak effort can take this long to show in Pes, though it has pulled on Paw
 _ENTRAINED_S, _SAME_LAG_S, _LEAST_REPEATS = 1.5, 0.15, 3
+_USUAL_LAG_S = 0.6  # of a reverse trigger
 _NEIGHBOURS = 4
 _WORKING_SHARE = 0.2  # of its peak: a muscle that is under this draws nothing
 _VENTILATED_SHARE = 0.25
@@ -69,7 +71,19 @@ def pair(
         if each.outcome != "reverse trigger":
             each.during = None
         each.notes = _doubts(traces, pmus, each)
+        if _lacks_context(traces, each, starts):
+            each.hump = replace(each.hump, left_out=EXCLUDED)
     return pairs
+
+
+def _lacks_context(traces: Traces, each: Pair, starts: list[int]) -> bool:
+    """An excluded stretch may hide the inflation that set it off, or the rest of the hold that it was in."""
+    onset = each.hump.onset
+    if each.outcome != "ineffective":
+        return is_spliced(traces, onset - traces.samples(_USUAL_LAG_S), onset)
+    index = bisect_right(starts, onset)
+    since = starts[index - 1] - traces.samples(_CLOSE_S) if index else 0
+    return is_spliced(traces, since, starts[index] if index < len(starts) else len(traces.pes))
 
 
 def _is_answered(each: Pair, closure: Closure) -> bool:

@@ -8,6 +8,7 @@ from clearpes.flags import Flag
 from clearpes.mechanics import sensors
 from clearpes.mechanics.airflow import prepare_flow
 from clearpes.mechanics.conditioning import beside_pes, mend, nearest, to_rate
+from clearpes.mechanics.exclusions import SPLICED
 from clearpes.mechanics.from_pes import spans_from_pes
 from clearpes.mechanics.lung import Lung
 from clearpes.mechanics.scale import find_scale
@@ -42,12 +43,13 @@ def prepare(
     """Also returns the breaths that Pes shows by itself, and the sign that flow was given."""
     if flags is not None and np.shape(flags) != pes.shape:
         raise InputError(f"the flags have shape {np.shape(flags)}: give one for each of Pes's {len(pes)}")
-    whole = mend("Pes", pes, fs, cautions)
     bits = np.zeros(len(pes), np.uint8) if flags is None else np.array(flags, np.uint8)
+    mendings = [] if (bits & SPLICED).any() else cautions  # a splice was mended whole, and that has been said
+    whole = mend("Pes", pes, fs, mendings)
     if whole is not pes:
         bits[(whole != pes) & np.isfinite(whole)] &= ~np.uint8(Flag.GAP | Flag.SATURATED)
     bits[~np.isfinite(whole)] |= Flag.GAP.value
-    airway, measured = (mended(*each, fs, len(pes), cautions) for each in (("Paw", paw), ("flow", flow)))
+    airway, measured = (mended(*each, fs, len(pes), mendings) for each in (("Paw", paw), ("flow", flow)))
     scale = find_scale(whole, measured, airway, fs)
     fs /= scale.slowing
     airway, measured, removed = (

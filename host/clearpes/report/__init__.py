@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from clearpes.mechanics import Analysis
+from clearpes.mechanics import Results
 from clearpes.output import write_together
 from clearpes.report.tables import write_breaths, write_definitions, write_efforts, write_holds
 
@@ -18,7 +18,7 @@ def is_output(path: Path) -> bool:
     return path.name in FILES and sum(not os.path.exists(path.with_name(name)) for name in FILES) <= 1
 
 
-def write_all(analysis: Analysis, folder: Path) -> list[Path]:
+def write_all(analysis: Results, folder: Path) -> list[Path]:
     from clearpes.report.html import render  # Bokeh is slow to import
 
     inputs = [analysis.recording.path] if analysis.recording else []

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from clearpes.mechanics import Analysis, Breath
+from clearpes.mechanics import Breath, Results
 from clearpes.mechanics.breath import QUANTITIES
 from clearpes.report import style
 from clearpes.report.wording import in_own_unit, known, measured, why_none
@@ -32,7 +32,7 @@ class Agreement(NamedTuple):
     high: float
 
 
-def trend(analysis: Analysis, name: str, whole: Any) -> Any:
+def trend(analysis: Results, name: str, whole: Any) -> Any:
     if not len(known(analysis.breaths, name)):
         return _why_none(analysis, name)
     plot = style.new_plot("time (s)", QUANTITIES[name].unit, 220, x_range=whole)
@@ -40,7 +40,7 @@ def trend(analysis: Analysis, name: str, whole: Any) -> Any:
     return plot
 
 
-def bland_altman(analysis: Analysis, name: str) -> tuple[Any, Agreement | None]:
+def bland_altman(analysis: Results, name: str) -> tuple[Any, Agreement | None]:
     clean = analysis.column(name)
     raw = np.array([getattr(breath, name) for breath in analysis.raw_breaths], np.float64)
     differences = (raw - clean)[~np.isnan(raw - clean)]
@@ -54,7 +54,7 @@ def bland_altman(analysis: Analysis, name: str) -> tuple[Any, Agreement | None]:
     return plot, agreement
 
 
-def typical_breath(analysis: Analysis) -> Breath | None:
+def typical_breath(analysis: Results) -> Breath | None:
     """The one of median work among those with a closed loop: an active one, if there is any."""
     for kind in "active", "passive":
         closed = [breath for breath in measured(analysis.breaths, kind) if not np.isnan(breath.wob_loop_j_l)]
@@ -63,7 +63,7 @@ def typical_breath(analysis: Analysis) -> Breath | None:
     return None
 
 
-def campbell(analysis: Analysis, breath: Breath | None) -> Any:
+def campbell(analysis: Results, breath: Breath | None) -> Any:
     if breath is None or analysis.flow is None:
         return _why_none(analysis, "wob_loop_j_l")
     fs = analysis.cleaned.fs
@@ -89,7 +89,7 @@ def campbell(analysis: Analysis, breath: Breath | None) -> Any:
     return plot
 
 
-def _scatter_kinds(plot: Any, analysis: Analysis, x: Any, y: Any) -> None:
+def _scatter_kinds(plot: Any, analysis: Results, x: Any, y: Any) -> None:
     kinds = np.array([breath.kind for breath in analysis.breaths])
     for kind, colour in style.KINDS.items():
         if len(own := np.flatnonzero((kinds == kind) & ~np.isnan(y))):
@@ -99,6 +99,6 @@ def _scatter_kinds(plot: Any, analysis: Analysis, x: Any, y: Any) -> None:
     style.put_legend_above(plot)
 
 
-def _why_none(analysis: Analysis, name: str) -> str:
+def _why_none(analysis: Results, name: str) -> str:
     why = why_none([breath for breath in analysis.breaths if not breath.left_out], name)
     return f"Not computed: {why}." if why else "No breath was measured."

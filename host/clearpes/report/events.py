@@ -5,7 +5,7 @@ from math import isnan
 from typing import NamedTuple
 
 from clearpes.flags import Flag
-from clearpes.mechanics import Analysis, Effort, Hold, Occlusion
+from clearpes.mechanics import Effort, Hold, Occlusion, Results
 from clearpes.mechanics.events import ASYNCHRONIES
 from clearpes.report.wording import commonest
 from clearpes.stretches import runs
@@ -28,7 +28,7 @@ class Event(NamedTuple):
     about: str
 
 
-def list_events(analysis: Analysis) -> list[Event]:
+def list_events(analysis: Results) -> list[Event]:
     """In order of time. An effort that was left out is no event, as it isn't counted."""
     return sorted(
         Event(round(start_s, 2), round(end_s, 2), kind, about)
@@ -55,7 +55,7 @@ def span_of(test: Occlusion) -> tuple[float, float]:
     return test.start_s, 2 * last.nadir_s - last.start_s
 
 
-def _all(analysis: Analysis) -> Iterator[Event]:
+def _all(analysis: Results) -> Iterator[Event]:
     for effort in analysis.efforts:
         if effort.outcome in NAMES and not effort.left_out:
             yield Event(effort.start_s, effort.end_s, NAMES[effort.outcome], about_effort(effort))
@@ -67,6 +67,8 @@ def _all(analysis: Analysis) -> Iterator[Event]:
     fs = analysis.cleaned.fs
     for start, stop in runs((analysis.cleaned.flags & Flag.SPASM.value) != 0):
         yield Event(start / fs, stop / fs, "spasm", f"{(stop - start) / fs:.1f} s, not measured")
+    for start_s, end_s in analysis.excluded:
+        yield Event(start_s, end_s, "excluded", f"to {end_s:.1f} s, not measured")
     for mark in analysis.recording.marks if analysis.recording else ():
         yield Event(mark.time_s, mark.time_s, "mark", mark.text)
 

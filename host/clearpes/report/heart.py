@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from clearpes.mechanics import Analysis
+from clearpes.mechanics import Results
 from clearpes.mechanics.exclusions import SPOILING
 from clearpes.mechanics.shapes import smooth
 from clearpes.report import style
 from clearpes.result import Cleaned, Signal
-from clearpes.stretches import bridge
+from clearpes.stretches import Mask, bridge
 
 _NO_HEART = "No heartbeat was found."
 _SEGMENT_S, _SHORTEST_SEGMENT_S = 20, 4
@@ -22,14 +22,15 @@ _LEAST_BEATS = 5
 _RATE_POINTS = 3000
 
 
-def spectra(analysis: Analysis) -> Any:
-    """Welch's method, over stretches with no spasm, gap or saturation."""
+def spectra(analysis: Results) -> Any:
+    """Welch's method, over stretches with no spasm, gap, saturation or exclusion."""
     from scipy.signal import periodogram
 
     cleaned, fs = analysis.cleaned, analysis.cleaned.fs
     size = min(round(_SEGMENT_S * fs), len(cleaned.pes))
     starts = range(0, len(cleaned.pes) - size + 1, max(size // 2, 1))
-    sound = [start for start in starts if not (cleaned.flags[start : start + size] & SPOILING).any()]
+    spoilt = (cleaned.flags & SPOILING != 0) | ~analysis.included
+    sound = [start for start in starts if not spoilt[start : start + size].any()]
     if not sound or size < _SHORTEST_SEGMENT_S * fs:
         return "No stretch is long enough and unbroken."
     at = np.array(sound[:: 1 + len(sound) // _MOST_SEGMENTS])[:, None] + np.arange(size)
@@ -42,11 +43,11 @@ def spectra(analysis: Analysis) -> Any:
     return plot
 
 
-def mean_beat(cleaned: Cleaned) -> tuple[Signal, Signal, Signal] | None:
+def mean_beat(cleaned: Cleaned, included: Mask | None = None) -> tuple[Signal, Signal, Signal] | None:
     """Times through a beat that starts at its lowest, and the mean and SD of what was removed then."""
     step = max(1, int(cleaned.fs / _BEAT_FS))
     cgo, bpm, fs = cleaned.cgo[::step], cleaned.heart_rate[::step], cleaned.fs / step
-    found = ~np.isnan(cgo + bpm)
+    found = ~np.isnan(cgo + bpm) & (True if included is None else included[::step])
     if bpm[found].sum() / 60 / fs < _LEAST_BEATS:
         return None
     period_s = 60 / float(np.median(bpm[found]))
@@ -63,8 +64,8 @@ def mean_beat(cleaned: Cleaned) -> tuple[Signal, Signal, Signal] | None:
     return np.linspace(0, period_s, points + 1), mean[order], np.sqrt((square - mean**2).clip(0))[order]
 
 
-def heartbeat(analysis: Analysis) -> Any:
-    if (beat := mean_beat(analysis.cleaned)) is None:
+def heartbeat(analysis: Results) -> Any:
+    if (beat := mean_beat(analysis.cleaned, analysis.included)) is None:
         return _NO_HEART
     time_s, mean, spread = beat
     plot = style.new_plot("time in a beat of the usual length (s)", "removed (cmH2O)")
@@ -73,7 +74,7 @@ def heartbeat(analysis: Analysis) -> Any:
     return plot
 
 
-def heart_rate(analysis: Analysis, whole: Any) -> Any:
+def heart_rate(analysis: Results, whole: Any) -> Any:
     bpm, fs = analysis.cleaned.heart_rate, analysis.cleaned.fs
     if np.isnan(bpm).all():
         return _NO_HEART

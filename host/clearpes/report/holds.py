@@ -3,7 +3,7 @@
 from math import isnan
 from typing import NamedTuple
 
-from clearpes.mechanics import Analysis, Hold
+from clearpes.mechanics import Hold, Results
 from clearpes.mechanics.breath import Quantity
 from clearpes.mechanics.events import HOLD_QUANTITIES
 from clearpes.report.wording import number
@@ -42,7 +42,7 @@ class HoldTable(NamedTuple):
     rows: list[HoldRow]
 
 
-def hold_tables(analysis: Analysis) -> list[HoldTable]:
+def hold_tables(analysis: Results) -> list[HoldTable]:
     return [
         HoldTable(kind, [HOLD_QUANTITIES[name] for name in names], rows)
         for kind, names in _COLUMNS.items()

@@ -3,13 +3,12 @@
 from collections import Counter
 from typing import Any, NamedTuple
 
-import jinja2
 from bokeh.document import Document
 from bokeh.embed import components
 from bokeh.models import Range1d
 from bokeh.resources import Resources
 
-from clearpes.mechanics import Analysis
+from clearpes.mechanics import Results
 from clearpes.mechanics.breath import DEFINITIONS, QUANTITIES
 from clearpes.mechanics.events import EFFORT_QUANTITIES, HOLD_QUANTITIES
 from clearpes.report import breaths, heart, style, traces
@@ -17,7 +16,8 @@ from clearpes.report.events import Event, list_events, span_of, verdict
 from clearpes.report.holds import hold_tables
 from clearpes.report.questions.work import chest_wall
 from clearpes.report.summary import summarise
-from clearpes.report.wording import in_own_unit, lasting
+from clearpes.report.templates import template
+from clearpes.report.wording import in_own_unit, lasting, stretches
 from clearpes_firmware import __version__
 
 
@@ -28,7 +28,7 @@ class _Panel(NamedTuple):
     caption: str = ""
 
 
-def render(analysis: Analysis) -> str:
+def render(analysis: Results) -> str:
     document, fs = Document(), analysis.cleaned.fs
     events = list_events(analysis)
     sections = _sections(analysis, events, document)
@@ -38,10 +38,7 @@ def render(analysis: Analysis) -> str:
     for plot in plots:
         document.add_root(plot)
     script, places = components(plots)
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "page"), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    return templates.get_template("report.html").render(
+    return template("report.html").render(
         analysis=analysis,
         name=analysis.recording.path.name if analysis.recording else "Esophageal pressure",
         length=lasting(len(analysis.raw) / fs),
@@ -49,6 +46,7 @@ def render(analysis: Analysis) -> str:
         summary=summarise(analysis),
         verdict=verdict,
         span_of=span_of,
+        stretches=stretches,
         events=events,
         event_counts=Counter(event.kind for event in events),
         event_colours=style.EVENTS,
@@ -64,7 +62,7 @@ def render(analysis: Analysis) -> str:
     )
 
 
-def _sections(analysis: Analysis, events: list[Event], document: Document) -> dict[str, list[_Panel]]:
+def _sections(analysis: Results, events: list[Event], document: Document) -> dict[str, list[_Panel]]:
     whole = Range1d(start=0, end=len(analysis.raw) / analysis.cleaned.fs)
     typical = breaths.typical_breath(analysis)
     unit, factor = in_own_unit("J", analysis.infant)
@@ -95,7 +93,7 @@ def _sections(analysis: Analysis, events: list[Event], document: Document) -> di
     }
 
 
-def _agreement(analysis: Analysis, name: str) -> _Panel:
+def _agreement(analysis: Results, name: str) -> _Panel:
     plot, found = breaths.bland_altman(analysis, name)
     title, unit, _ = QUANTITIES[name]
     if found is None:

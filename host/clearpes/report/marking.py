@@ -7,7 +7,7 @@ import numpy as np
 from bokeh import models
 
 from clearpes.flags import Flag, describe_flags
-from clearpes.mechanics import Analysis
+from clearpes.mechanics import Results
 from clearpes.report import style
 from clearpes.report.events import NAMES, Event, about_effort
 from clearpes.stretches import runs
@@ -16,7 +16,7 @@ _MOST_BANDS = 2000  # of each flag
 _MOST_DRAWN, _MOST_NAMED = 300, 30
 _HARMLESS = Flag.IRREGULAR | Flag.NO_HEART | Flag.WARMING_UP
 _FLAG_COLOURS = ("#8d6fd1", "#8a949e", "#e0b400", "#e4572e", "#c2185b", "#6d4c41", "#111111")
-_ROWS = {"occlusion test": 1, "spasm": 1, "mark": 1}  # these come on top of others
+_ROWS = {"occlusion test": 1, "spasm": 1, "excluded": 1, "mark": 1}  # these come on top of others
 _LABELS = {
     "ineffective effort": "ineffective",
     "double trigger": "double",
@@ -64,7 +64,7 @@ class Marking:
         ticks = {"source": self.sets[-1][0], "y_range_name": "events", "color": "colour"}
         overview.scatter("start", 0.92, marker="dash", angle=np.pi / 2, size=10, line_width=2, **ticks)
 
-    def add_efforts(self, plot: Any, analysis: Analysis) -> None:
+    def add_efforts(self, plot: Any, analysis: Results) -> None:
         efforts = analysis.efforts
         peaks = [effort.peak_s for effort in efforts]
         source = self.in_view(
@@ -85,7 +85,7 @@ class Marking:
         dots = plot.scatter("start", "pmus", source=source, marker="marker", size=7, color="colour")
         _explain(plot, [dots], "@start{0.00} s: @about")
 
-    def add_inflations(self, plot: Any, analysis: Analysis) -> None:
+    def add_inflations(self, plot: Any, analysis: Results) -> None:
         """As bars along the foot of a lane."""
         inflations = analysis.inflations
         kinds = [
@@ -101,7 +101,7 @@ class Marking:
         plot.hbar(0.02, 0.04, "start", "end", source=source, color="colour", y_range_name="foot")
 
 
-def add_breaths(plot: Any, analysis: Analysis) -> None:
+def add_breaths(plot: Any, analysis: Results) -> None:
     cleaned, dots = analysis.cleaned, []
     for kind, colour in {**style.KINDS, "left out": style.QUIET}.items():
         own = [each for each in analysis.breaths if kind == ("left out" if each.left_out else each.kind)]
@@ -128,7 +128,7 @@ def _explain(plot: Any, renderers: list[Any], tooltips: str) -> None:
         plot.add_tools(models.HoverTool(renderers=renderers, tooltips=tooltips, visible=False))
 
 
-def add_flags(plot: Any, analysis: Analysis) -> None:
+def add_flags(plot: Any, analysis: Results) -> None:
     flags, fs = analysis.cleaned.flags, analysis.cleaned.fs
     for flag, colour in zip(Flag, _FLAG_COLOURS, strict=True):
         edges = np.array(runs((flags & flag.value) != 0)).reshape(-1, 2)
@@ -148,7 +148,15 @@ def add_flags(plot: Any, analysis: Analysis) -> None:
         )
 
 
-def add_marks(plot: Any, analysis: Analysis) -> None:
+def shade_excluded(plots: list[Any], analysis: Results) -> None:
+    """At any zoom, unlike an event."""
+    if analysis.excluded:
+        starts, ends = map(list, zip(*analysis.excluded, strict=True))
+        for plot in plots:
+            plot.vstrip(x0=starts, x1=ends, name="excluded", **style.EXCLUDED)
+
+
+def add_marks(plot: Any, analysis: Results) -> None:
     if marks := analysis.recording.marks if analysis.recording else ():
         data = {"t": [mark.time_s for mark in marks], "text": [mark.text for mark in marks]}
         lines = plot.vspan("t", source=data, color=style.QUIET, line_dash="dashed", legend_label="mark")

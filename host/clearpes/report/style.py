@@ -15,7 +15,15 @@ EVENTS = {
     "end-expiratory hold": "#00789e",
     "occlusion test": "#8a6d00",
     "spasm": "#d0431b",
+    "excluded": "#59636c",
     "mark": QUIET,
+}
+EXCLUDED = {
+    "fill_color": RAW,
+    "fill_alpha": 0.2,
+    "line_color": None,
+    "hatch_pattern": "/",
+    "hatch_alpha": 0.15,
 }
 
 

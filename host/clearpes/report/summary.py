@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearpes.flags import Flag, describe_flags
-from clearpes.mechanics import Analysis, Breath
+from clearpes.mechanics import Breath, Results
 from clearpes.mechanics.breath import QUANTITIES, Quantity
 from clearpes.mechanics.exclusions import SPOILING
 from clearpes.report.questions import Answer, answers
@@ -20,6 +20,7 @@ from clearpes.report.wording import (
     measured,
     number,
     several,
+    stretches,
     why_atypical,
     why_none,
 )
@@ -62,10 +63,11 @@ class Summary:
     rows: list[Row]
 
 
-def summarise(analysis: Analysis) -> Summary:
+def summarise(analysis: Results) -> Summary:
     groups = {kind: own for kind in ("active", "passive") if (own := measured(analysis.breaths, kind))}
     findings = [
-        _count(analysis),
+        count_breaths(analysis),
+        *_excluded(analysis),
         *["The breaths are an infant's, so no usual value of an adult's is given."] * analysis.infant,
         *_passive(groups.get("passive", [])),
         *_pause(analysis),
@@ -89,13 +91,20 @@ def _applies(kind: str, name: str) -> bool:
     return name not in (_EFFORT if kind == "passive" else _RELAXED)
 
 
-def _count(analysis: Analysis) -> str:
-    length = lasting(len(analysis.raw) / analysis.cleaned.fs)
+def count_breaths(analysis: Results) -> str:
+    length = lasting(analysis.measured_s)
     kinds = Counter("left out" if b.left_out else b.kind for b in analysis.breaths if b.delivered)
     if not kinds:
         return f"No breath was found in {length}."
     parts = ", ".join(f"{kinds[kind]} {kind}" for kind in ("active", "passive", "left out") if kinds[kind])
     return f"{several(kinds.total(), 'breath')} in {length}: {parts}."
+
+
+def _excluded(analysis: Results) -> list[str]:
+    if not analysis.excluded:
+        return []
+    whole = lasting(len(analysis.raw) / analysis.cleaned.fs)
+    return [f"Excluded from every number, of the recording's {whole}: {stretches(analysis.excluded)} s."]
 
 
 def _passive(breaths: list[Breath]) -> list[str]:
@@ -105,13 +114,13 @@ def _passive(breaths: list[Breath]) -> list[str]:
     return [f"A typical passive breath raises Pes by {swing:.1f} cmH2O from {level:z.1f}."]
 
 
-def _pause(analysis: Analysis) -> list[str]:
+def _pause(analysis: Results) -> list[str]:
     """The longest time with a sound signal and no breath, if it is unusual."""
     cleaned, breaths = analysis.cleaned, [breath for breath in analysis.breaths if breath.delivered]
     if not breaths:
         return []
     onsets = np.rint([breath.start_s * cleaned.fs for breath in breaths]).astype(int)
-    quiet = (cleaned.flags & SPOILING) == 0
+    quiet = ((cleaned.flags & SPOILING) == 0) & analysis.included
     quiet[onsets] = False
     start, stop = max(runs(quiet), key=lambda run: run[1] - run[0], default=(0, 0))
     usual = np.median(np.diff(onsets)) if len(onsets) > 1 else 0
@@ -121,28 +130,36 @@ def _pause(analysis: Analysis) -> list[str]:
     return [f"The longest time with no new breath is {lasting(length_s)}, from {start_s:.0f} s."]
 
 
-def _cleaning(analysis: Analysis) -> str:
+def heartbeat_removed(analysis: Results) -> tuple[float, float] | None:
+    """Its height in cmH2O, and its rate a minute."""
     cleaned = analysis.cleaned
-    found = ~np.isnan(cleaned.heart_rate + cleaned.cgo)
+    found = ~np.isnan(cleaned.heart_rate + cleaned.cgo) & analysis.included
     if not found.any():
-        return "No heartbeat was found in Pes."
+        return None
     low, high = np.quantile(cleaned.cgo[found], [0.025, 0.975], overwrite_input=True)
-    rate = np.median(cleaned.heart_rate[found], overwrite_input=True)
-    text = f"A heartbeat of {high - low:.1f} cmH2O at {rate:.0f}/min was removed."
+    return float(high - low), float(np.median(cleaned.heart_rate[found], overwrite_input=True))
+
+
+def _cleaning(analysis: Results) -> str:
+    if not (heart := heartbeat_removed(analysis)):
+        return "No heartbeat was found in Pes."
+    text = "A heartbeat of {:.1f} cmH2O at {:.0f}/min was removed.".format(*heart)
     changes = known(analysis.raw_breaths, "swing_cmh2o") - known(analysis.breaths, "swing_cmh2o")
     if len(changes):
         text += f" Left in, it changes the typical swing by {np.median(changes):+z.1f} cmH2O."
     return text
 
 
-def _doubts(analysis: Analysis) -> list[str]:
+def _doubts(analysis: Results) -> list[str]:
     doubts = [caution[0].upper() + caution[1:] + "." for caution in analysis.cautions]
     if reasons := Counter(breath.left_out for breath in analysis.breaths if breath.left_out):
         doubts.append(
             f"Breaths and efforts left out: {'; '.join(f'{n} {why}' for why, n in reasons.most_common())}."
         )
+    flags = analysis.cleaned.flags[analysis.included]
+    whole = "what was measured" if analysis.excluded else "the recording"
     for flag, words in zip(Flag, describe_flags(~Flag(0)), strict=True):
-        share = np.count_nonzero(analysis.cleaned.flags & flag.value) / len(analysis.raw)
+        share = np.count_nonzero(flags & flag.value) / len(flags)
         if share >= _DOUBTFUL_SHARE:
             risk = (
                 "any ripple is still in"
@@ -150,7 +167,7 @@ def _doubts(analysis: Analysis) -> list[str]:
                 else "the method may have cut the breath"
             )
             more = f": there, {risk}" * (flag == Flag.NO_HEART)
-            doubts.append(f"{share:.0%} of the recording is flagged '{words}'{more}.")
+            doubts.append(f"{share:.0%} of {whole} is flagged '{words}'{more}.")
     if analysis.flow is None:
         doubts.append("With no flow, breaths were found from Pes alone, and a missed effort counts as one.")
     return doubts

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from clearpes.mechanics import Analysis, Hold
+from clearpes.mechanics import Hold, Results
 from clearpes.mechanics.breath import DEFINITIONS, QUANTITIES
 from clearpes.mechanics.events import EFFORT_QUANTITIES, HOLD_QUANTITIES
 from clearpes.output import write_rows
@@ -39,21 +39,21 @@ _HOLD_WORDS = {"kind": "end-inspiratory or end-expiratory."}
 _HOLD_ABOUT = {name: _ABOUT[name] for name in ("why_empty", "definitions")}
 
 
-def write_breaths(path: Path, analysis: Analysis) -> None:
+def write_breaths(path: Path, analysis: Results) -> None:
     write_rows(path, [*_FIRST, *_WORDS, *_NUMBERS, *_ABOUT], _rows(analysis))
 
 
-def _rows(analysis: Analysis) -> Iterator[list[str]]:
+def _rows(analysis: Results) -> Iterator[list[str]]:
     wall = analysis.chest_wall
     places = {
         name: 6 if analysis.infant and unit in ("L", "J") else 3 for name, (_, unit, _) in QUANTITIES.items()
     }
     for breath in analysis.breaths:
         yield [
-            *(_cell(getattr(breath, name)) for name in _FIRST),
+            *(cell(getattr(breath, name)) for name in _FIRST),
             *(getattr(breath, name) for name in _WORDS),
-            *(_cell(getattr(breath, name), places[name]) for name in _NUMBERS),
-            _cell(wall.elastance_cmh2o_l),
+            *(cell(getattr(breath, name), places[name]) for name in _NUMBERS),
+            cell(wall.elastance_cmh2o_l),
             wall.source,
             ", ".join(breath.notes),
             _why_empty(breath),
@@ -61,15 +61,15 @@ def _rows(analysis: Analysis) -> Iterator[list[str]]:
         ]
 
 
-def write_efforts(path: Path, analysis: Analysis) -> None:
+def write_efforts(path: Path, analysis: Results) -> None:
     wall = analysis.chest_wall
     rows = (
         [
-            *(_cell(getattr(effort, name)) for name in EFFORT_QUANTITIES),
+            *(cell(getattr(effort, name)) for name in EFFORT_QUANTITIES),
             effort.outcome,
             effort.left_out,
             str(int(effort.stacked)),
-            _cell(wall.elastance_cmh2o_l),
+            cell(wall.elastance_cmh2o_l),
             wall.source,
             " | ".join(effort.notes),
             _why_empty(effort),
@@ -80,15 +80,15 @@ def write_efforts(path: Path, analysis: Analysis) -> None:
     write_rows(path, [*EFFORT_QUANTITIES, *_EFFORT_WORDS, *_EFFORT_ABOUT], rows)
 
 
-def write_holds(path: Path, analysis: Analysis) -> None:
+def write_holds(path: Path, analysis: Results) -> None:
     rows = (
-        [*(_cell(getattr(hold, name)) for name in HOLD_QUANTITIES), hold.kind, _why_empty(hold), DEFINITIONS]
+        [*(cell(getattr(hold, name)) for name in HOLD_QUANTITIES), hold.kind, _why_empty(hold), DEFINITIONS]
         for hold in analysis.holds
     )
     write_rows(path, [*HOLD_QUANTITIES, *_HOLD_WORDS, *_HOLD_ABOUT], rows)
 
 
-def _cell(value: float, places: int = 3) -> str:
+def cell(value: float, places: int = 3) -> str:
     return "" if math.isnan(value) else f"{value:z.{places}f}"
 
 

@@ -11,10 +11,10 @@ from bokeh.events import DocumentReady
 from bokeh.layouts import gridplot
 from numpy.typing import NDArray
 
-from clearpes.mechanics import Analysis
+from clearpes.mechanics import Results
 from clearpes.report import style
 from clearpes.report.events import Event
-from clearpes.report.marking import Marking, add_breaths, add_flags, add_marks
+from clearpes.report.marking import Marking, add_breaths, add_flags, add_marks, shade_excluded
 from clearpes.report.wording import in_own_unit
 from clearpes.result import Signal
 
@@ -35,7 +35,7 @@ _LANES = {  # under that of Pes: a label, a height and a colour
 }
 
 
-def signals_of(analysis: Analysis) -> dict[str, Signal]:
+def signals_of(analysis: Results) -> dict[str, Signal]:
     every = {
         "raw": analysis.raw,
         "pes": analysis.cleaned.pes,
@@ -48,20 +48,25 @@ def signals_of(analysis: Analysis) -> dict[str, Signal]:
     return {name: values for name, values in every.items() if values is not None}
 
 
-def step_of(analysis: Analysis) -> int:
+def step_of(analysis: Results) -> int:
     """How many samples of the recording make one of the page's."""
     total = len(analysis.raw) * len(signals_of(analysis))
     return max(1, int(analysis.cleaned.fs / _HIGHEST_FS), math.ceil(total / _MOST_SAMPLES))
 
 
-def zoomable(analysis: Analysis, events: list[Event], opening: Any) -> Any:
+def zoomable(analysis: Results, events: list[Event], opening: Any) -> Any:
     """Lanes under an overview, in which a box shows and sets the time in view."""
     signals, step = signals_of(analysis), step_of(analysis)
     fs, length_s = analysis.cleaned.fs, len(analysis.raw) / analysis.cleaned.fs
     opening_s = _INFANT_OPENING_S if analysis.infant else _OPENING_S
     flow_unit, flow_factor = in_own_unit("L/s", analysis.infant)
+    start_s = analysis.extent[0]
     window = models.Range1d(
-        start=0, end=min(opening_s, length_s), bounds=(0, length_s), min_interval=0.5, name="time"
+        start=start_s,
+        end=min(start_s + opening_s, length_s),
+        bounds=(0, length_s),
+        min_interval=0.5,
+        name="time",
     )
     drawn = [*signals, "cgo", *(["pdi"] if "pga" in signals else [])]
     view = models.ColumnDataSource({name: [] for name in ("t", *drawn)}, name="view")
@@ -96,6 +101,7 @@ def zoomable(analysis: Analysis, events: list[Event], opening: Any) -> Any:
     add_marks(pes, analysis)
     style.put_legend_above(pes)
     plots = list(lanes.values())
+    shade_excluded([overview, *plots], analysis)
     if events:
         ribbon = style.new_plot("", "", 50, x_range=window, y_range=(-0.2, 1.9), tools=_ZOOM_TOOLS)
         ribbon.axis.visible = ribbon.grid.visible = False
@@ -139,7 +145,7 @@ def _packed(
     return counts, sizes
 
 
-def _overview(analysis: Analysis, window: Any) -> Any:
+def _overview(analysis: Results, window: Any) -> Any:
     pes, fs = analysis.cleaned.pes, analysis.cleaned.fs
     starts = np.arange(0, len(pes), math.ceil(len(pes) / _OVERVIEW_POINTS))
     extremes = np.column_stack([np.fmin.reduceat(pes, starts), np.fmax.reduceat(pes, starts)])

@@ -46,6 +46,11 @@ def lasting(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
+def stretches(spans: Iterable[tuple[float, float]]) -> str:
+    """As `--exclude` takes each. With a dash, a spreadsheet would make a date of it."""
+    return "; ".join(f"{round(start, 3):.10g} to {round(end, 3):.10g}" for start, end in spans)
+
+
 def commonest(reasons: Iterable[str]) -> str:
     return next((reason for reason, _ in Counter(reasons).most_common(1)), "")
 

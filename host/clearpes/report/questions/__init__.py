@@ -1,6 +1,6 @@
 """The four questions that a clinician asks of a recording, each with a short answer."""
 
-from clearpes.mechanics import Analysis
+from clearpes.mechanics import Results
 from clearpes.mechanics.events import HOLD_QUANTITIES
 from clearpes.report.questions import balloon, lung, synchrony, work
 from clearpes.report.questions.answer import Answer
@@ -8,7 +8,7 @@ from clearpes.report.questions.answer import Answer
 __all__ = ["Answer", "answers"]
 
 
-def answers(analysis: Analysis) -> dict[str, Answer]:
+def answers(analysis: Results) -> dict[str, Answer]:
     found = {
         "balloon": balloon.answer(analysis),
         "work": work.answer(analysis),

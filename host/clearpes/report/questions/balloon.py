@@ -3,7 +3,7 @@
 import numpy as np
 
 from clearpes.flags import Flag
-from clearpes.mechanics import Analysis, Occlusion
+from clearpes.mechanics import Occlusion, Results
 from clearpes.mechanics.breath import PASSING_RATIOS
 from clearpes.mechanics.events import HOLD_QUANTITIES
 from clearpes.report.events import span_of, verdict
@@ -17,7 +17,7 @@ _OLD_TEST_S = 3600
 _LEAST_FLAT_S = 5
 
 
-def doubt(analysis: Analysis) -> list[str]:
+def doubt(analysis: Results) -> list[str]:
     """For each answer that rests on the size of Pes."""
     tests = _scored(analysis)
     if not (failed := sum(not test.passed for test in tests)):
@@ -26,9 +26,9 @@ def doubt(analysis: Analysis) -> list[str]:
     return [f"The balloon failed {which}, so numbers from Pes may be wrong."]
 
 
-def answer(analysis: Analysis) -> Answer:
+def answer(analysis: Results) -> Answer:
     tests, fs = _scored(analysis), analysis.cleaned.fs
-    flat_s = np.count_nonzero(analysis.cleaned.flags & Flag.FLAT.value) / fs
+    flat_s = np.count_nonzero(analysis.cleaned.flags[analysis.included] & Flag.FLAT.value) / fs
     caveats = []
     if flat_s >= _LEAST_FLAT_S:
         caveats.append(f"Pes is flat or disconnected for {lasting(flat_s)}: check the line and the filling.")
@@ -41,7 +41,7 @@ def answer(analysis: Analysis) -> Answer:
         caveats.append(f"{several(unscored, 'other test')} gave no ratio ({_why_unscored(analysis)}).")
     if sum(not effort.left_out for test in tests for effort in test.efforts) == 1:
         caveats.append("The ratio rests on one effort or press: repeat the test to be sure.")
-    if (since_s := len(analysis.raw) / fs - tests[-1].start_s) > _OLD_TEST_S:
+    if (since_s := analysis.extent[1] - tests[-1].start_s) > _OLD_TEST_S:
         caveats.append(f"The last test was {lasting(since_s)} before the end, and balloons leak: repeat it.")
     figures = [
         Figure(
@@ -56,17 +56,17 @@ def answer(analysis: Analysis) -> Answer:
     return Answer(_QUESTION, _tested(tests), figures, caveats)
 
 
-def _scored(analysis: Analysis) -> list[Occlusion]:
+def _scored(analysis: Results) -> list[Occlusion]:
     return [test for test in analysis.occlusions if test.passed is not None]
 
 
-def _why_unscored(analysis: Analysis) -> str:
+def _why_unscored(analysis: Results) -> str:
     return commonest(
         each.left_out for test in analysis.occlusions if test.passed is None for each in test.efforts
     )
 
 
-def _why(analysis: Analysis) -> str:
+def _why(analysis: Results) -> str:
     if analysis.occlusions:
         return f"the occlusion test gave no ratio ({_why_unscored(analysis)}). Repeat it."
     if analysis.paw is None:

@@ -1,6 +1,6 @@
 """How stressed is the lung? Holds answer first, and breaths only for what no hold gave."""
 
-from clearpes.mechanics import Analysis, Breath, Hold
+from clearpes.mechanics import Breath, Hold, Results
 from clearpes.mechanics.breath import QUANTITIES
 from clearpes.mechanics.events import HoldKind
 from clearpes.report.questions import balloon
@@ -13,13 +13,11 @@ _ENDS = {_TOP: "end-inspiration", _BOTTOM: "end-expiration"}
 _DIFFER_CMH2O = 3.0
 
 
-def answer(analysis: Analysis) -> Answer:
+def answer(analysis: Results) -> Answer:
     if analysis.paw is None:
         return Answer(_QUESTION, "Not known: transpulmonary pressure needs Paw. Record it beside Pes.")
     holds, breaths = analysis.holds, measured(analysis.breaths, "active", "passive")
-    plateau = last_with(holds, _DRIVING) or last_with(holds, _TOP)
-    rest = last_with([hold for hold in holds if hold.kind == "end-expiratory"], _BOTTOM)
-    rest = rest or last_with(holds, _BOTTOM)
+    plateau, rest = static_holds(holds)
     static = from_hold(plateau, _TOP, _DRIVING, "pl_by_elastance_cmh2o", "plateau_cmh2o", "driving_cmh2o")
     static |= from_hold(rest, _BOTTOM, "total_peep_cmh2o", "peepi_cmh2o")
     wanted = [name for name in _ENDS if name not in static and not why_atypical(breaths, name)]
@@ -38,6 +36,12 @@ def answer(analysis: Analysis) -> Answer:
     ]
     text = " ".join(sentences) or "Not known: no hold or breath gave a transpulmonary pressure."
     return Answer(_QUESTION, text, [*static.values(), *dynamic.values()], caveats)
+
+
+def static_holds(holds: tuple[Hold, ...]) -> tuple[Hold | None, Hold | None]:
+    """The holds that speak for end-inspiration and for end-expiration."""
+    rest = last_with([hold for hold in holds if hold.kind == "end-expiratory"], _BOTTOM)
+    return last_with(holds, _DRIVING) or last_with(holds, _TOP), rest or last_with(holds, _BOTTOM)
 
 
 def _pressures(opening: str, figures: dict[str, Figure]) -> list[str]:

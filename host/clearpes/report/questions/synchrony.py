@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from clearpes.mechanics import Analysis, Synchrony
+from clearpes.mechanics import Results, Synchrony
 from clearpes.mechanics.breath import Quantity
 from clearpes.mechanics.efforts import EXPIRATORY
 from clearpes.mechanics.events import ASYNCHRONIES, EFFORT_QUANTITIES
@@ -22,7 +22,7 @@ _FEW_INFLATIONS = 20  # with fewer, one event moves the index by over half of wh
 _PASSIVE_SHARE = 0.1
 
 
-def answer(analysis: Analysis) -> Answer:
+def answer(analysis: Results) -> Answer:
     counts = analysis.synchrony
     if not counts.inflations:
         return Answer(_QUESTION, _no_inflation(analysis, counts))
@@ -52,7 +52,7 @@ def answer(analysis: Analysis) -> Answer:
     return Answer(_QUESTION, text, figures, [*caveats, *_left_out(analysis, counts)])
 
 
-def _no_inflation(analysis: Analysis, counts: Synchrony) -> str:
+def _no_inflation(analysis: Results, counts: Synchrony) -> str:
     if why := commonest(inflation.left_out for inflation in analysis.inflations):
         return f"Not known: every inflation was left out ({why}). Record a longer, quiet stretch."
     if analysis.paw is None:
@@ -85,7 +85,7 @@ def _verdict(counts: Synchrony, stacked: int, infant: bool) -> str:
     return text
 
 
-def _left_out(analysis: Analysis, counts: Synchrony) -> list[str]:
+def _left_out(analysis: Results, counts: Synchrony) -> list[str]:
     if not (why := commonest(each.left_out for each in analysis.inflations if each.left_out)):
         return []
     more = several(len(analysis.inflations) - counts.inflations, "more inflation")

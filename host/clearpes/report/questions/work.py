@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from clearpes.mechanics import Analysis, Effort
+from clearpes.mechanics import Effort, Results
 from clearpes.mechanics.breath import QUANTITIES, Quantity
 from clearpes.mechanics.efforts import EXPIRATORY
 from clearpes.mechanics.events import EFFORT_QUANTITIES
@@ -18,7 +18,7 @@ _PASSIVE_SHARE = 0.1
 _LEAST_PDI_SHARE = 0.25  # of muscle pressure
 
 
-def chest_wall(analysis: Analysis) -> str:
+def chest_wall(analysis: Results) -> str:
     wall = analysis.chest_wall
     how = {
         "given": "as given",
@@ -28,8 +28,13 @@ def chest_wall(analysis: Analysis) -> str:
     return f"{wall.elastance_cmh2o_l:.{0 if analysis.infant else 1}f} cmH2O/L, {how[wall.source]}"
 
 
-def answer(analysis: Analysis) -> Answer:
-    efforts = [each for each in analysis.efforts if not each.left_out and each.outcome != "occluded"]
+def open_efforts(analysis: Results) -> list[Effort]:
+    """Those that were measured, outside holds."""
+    return [each for each in analysis.efforts if not each.left_out and each.outcome != "occluded"]
+
+
+def answer(analysis: Results) -> Answer:
+    efforts = open_efforts(analysis)
     occluded = from_hold(
         last_with(analysis.holds, "occlusion_pressure_cmh2o"), "occlusion_pressure_cmh2o", "p01_cmh2o"
     )
@@ -48,7 +53,7 @@ def answer(analysis: Analysis) -> Answer:
     return Answer(_QUESTION, _typical(analysis, figures), list(figures.values()), caveats)
 
 
-def _no_effort(analysis: Analysis) -> str:
+def _no_effort(analysis: Results) -> str:
     if passive := analysis.synchrony.passive_inflations:
         but = " outside the holds" if any(not each.left_out for each in analysis.efforts) else ""
         return f"No effort was measured{but}, in {several(passive, 'passive inflation')}."
@@ -57,7 +62,7 @@ def _no_effort(analysis: Analysis) -> str:
     return "No effort was found. If the patient was breathing, check the balloon and its line."
 
 
-def _typical(analysis: Analysis, figures: dict[str, Figure]) -> str:
+def _typical(analysis: Results, figures: dict[str, Figure]) -> str:
     size, has_flow = figures["pmus_cmh2o"].value, analysis.flow is not None
     low, high = USUAL_EFFORT["pmus_cmh2o" if has_flow else "swing_cmh2o"]
     side = "under" if float(size) < low else "over" if float(size) > high else "within"
@@ -72,7 +77,7 @@ def _typical(analysis: Analysis, figures: dict[str, Figure]) -> str:
     return text
 
 
-def _caveats(analysis: Analysis, efforts: list[Effort]) -> list[str]:
+def _caveats(analysis: Results, efforts: list[Effort]) -> list[str]:
     caveats = []
     if analysis.flow is None:
         caveats.append("With no flow the chest wall's share is missing, so the true effort is larger.")
