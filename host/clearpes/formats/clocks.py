@@ -20,6 +20,7 @@ LIKELY_RATES_HZ = (20, 4000)
 _FASTEST_HZ = {"s": LIKELY_RATES_HZ[1], "ms": 900, "us": 900, "ns": 900, "min": 2000, "days": 2000}
 _UNIT_WORDS = {"s": "seconds", "min": "minutes", "us": "microseconds", "ns": "nanoseconds"}
 _FASTEST_BODY_HZ = 4  # an infant's heart
+_MOST_FALLS, _RISES_PER_FALL = 2, 1000  # a clock that was set back is still one, and is refused as one
 _RHYTHM_ROWS = 1 << 15
 _SERIAL_DAYS = ((30_000, 80_000), (720_000, 780_000))  # this century, to a spreadsheet and to MATLAB
 
@@ -36,7 +37,8 @@ def is_clock(column: Column) -> bool:
     if not (column.unit in SECONDS_PER or mentions_time(column.name)):
         return False
     steps = np.diff(column.values[~np.isnan(column.values)])
-    return bool(np.count_nonzero(steps) > 2 and steps.min() >= 0 and column.unit in ("", *SECONDS_PER))
+    rises = np.count_nonzero(steps > 0) > _RISES_PER_FALL * np.count_nonzero(steps < 0) + 2
+    return rises and np.count_nonzero(steps < 0) <= _MOST_FALLS and column.unit in ("", *SECONDS_PER)
 
 
 def group_by_clock(source: Source, columns: Sequence[Column]) -> list[Timed]:
