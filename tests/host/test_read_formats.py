@@ -3,6 +3,8 @@
 import datetime
 import pickle
 import struct
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -193,6 +195,12 @@ def test_arrays_with_no_rate_need_one(path):
     with pytest.raises(InputError, match="give the rate with --fs"):
         clearpes.read(path)
     assert [channel.fs for channel in clearpes.read(path, fs=80).channels] == [80, 500]
+
+
+def test_plain_variables_need_no_pandas(tmp_path):
+    savemat(tmp_path / "a.mat", {"pes_cmh2o": PES, "fs": 100})
+    script = "import sys, clearpes; clearpes.read(sys.argv[1]); sys.exit('pandas' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script, tmp_path / "a.mat"]).returncode == 0
 
 
 def test_a_pickle_is_never_loaded(path, monkeypatch):

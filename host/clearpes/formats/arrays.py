@@ -1,138 +1,106 @@
-"""From the named arrays of a .mat or .npz file to channels. A field of a struct is named `struct.field`."""
+"""From the named arrays of a .mat or .npz file to channels. Whatever is left out is named."""
 
-import math
-import re
+from collections import Counter
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from clearpes.formats.labels import has_label, is_time, role_of, split_label
+from clearpes.formats.array_channels import Timings, place
+from clearpes.formats.array_facts import Facts
+from clearpes.formats.array_parts import choose_part
+from clearpes.formats.array_timing import choose_clock, find_timings, lead_of
+from clearpes.formats.array_vectors import Vector, find_events, find_vectors
+from clearpes.formats.held_back import held_back
+from clearpes.formats.labels import role_of
 from clearpes.formats.limits import check_channels, check_samples
-from clearpes.formats.sampling import assume_time_unit, to_channels
-from clearpes.formats.source import Contents, Source, as_signal, printable
-from clearpes.formats.table import Column, Table
-from clearpes.formats.units import SECONDS_PER, known_unit, tidy_unit
-from clearpes.recording import Channel
+from clearpes.formats.source import Contents, Source
+from clearpes.formats.variables import Workspace, listing, outwards, owner_of
 
-Variables = dict[str, NDArray[Any]]
-
-_RATE_WORD = r"(?:fs|sr|srate|sfreq|sampl(?:e|ing)_?(?:rate|freq(?:uency)?))(?:_?hz)?"
-_RATE = re.compile(rf"(?:(.+)[._])?{_RATE_WORD}(?:_(.+))?", re.IGNORECASE)
-_STEP = re.compile(r"(?:ts|dt|isi|sampl(?:e|ing)_?(?:period|interval))(?:_(\w+))?", re.IGNORECASE)
-_LABELS = ("labels", "names", "channels", "channel_names", "columns", "titles")
-_MOST_NAMED = 5
+_MOST_WORDS = 16  # in a list of labels or notes; more are a column of data
 
 
-def texts(array: NDArray[Any]) -> list[str]:
-    return [
-        (each.decode(errors="replace") if isinstance(each, bytes) else str(each)).strip(" \0")
-        for each in array.ravel()
-    ]
-
-
-def from_arrays(source: Source, variables: Variables) -> Contents:
-    numeric = {name: array.squeeze() for name, array in variables.items() if array.dtype.kind in "iufb"}
-    check_samples(source, sum(array.size for array in numeric.values()))
-    scalars = {name: float(array) for name, array in numeric.items() if array.ndim == 0}
-    rates = {
-        found[2] or found[1] or "": value
-        for name, value in scalars.items()
-        if (found := _RATE.fullmatch(name)) and 0 < value < math.inf
-    }
-    columns: list[Column] = []
-    for name, array in numeric.items():
-        if array.size > 1 and array.ndim <= 2:
-            columns += _columns(source, name, array, variables)
-            check_channels(source, len(columns))
-    if not columns:
-        raise source.error("found no array of samples; save each signal as a vector of numbers")
-
-    # Signals of one length share a time vector. `fs` is for Pes and those like it, `fs_ecg` for `ecg`.
-    own_rates = {column: _own_rate(column, rates) for column in columns}
-    shared = [column for column in columns if own_rates[column] is None] or columns
-    lead = max(shared, key=lambda each: (role_of(each.name) == "pes", is_time(each.name), len(each.values)))
-    groups: dict[tuple[int, float | None], list[Column]] = {}
-    for column in columns:
-        if not is_time(column.name):
-            groups.setdefault((len(column.values), own_rates[column]), []).append(column)
-
-    channels: list[Channel] = []
-    left_out = []
-    for (length, fs), group in groups.items():
-        times = [column for column in columns if is_time(column.name) and len(column.values) == length]
-        is_lead = (length, fs) == (len(lead.values), own_rates[lead])
-        if is_lead and not fs and not source.fs:
-            fs = _shared_rate(source, rates, scalars, variables, timed=bool(times))
-        asked = source if is_lead else replace(source, fs=None)
-        if times:
-            channels += to_channels(asked, Table([], [*times, *group], 1, "sample"), fs)
-        elif fs := asked.fs or fs:
-            channels += [Channel(column.name, column.unit, fs, column.values) for column in group]
-        else:
-            left_out += [column.name for column in group]
-    if not channels or (role_of(lead.name) == "pes" and lead.name in left_out):
-        raise source.error("found no time vector and no variable named 'fs'; give the rate with --fs HZ")
-    if left_out:
-        more = " and more" if len(left_out) > _MOST_NAMED else ""
-        source.announce(
-            f"left out {', '.join(left_out[:_MOST_NAMED])}{more}: no time vector or rate is known to be "
-            "theirs (give one in a variable named fs_NAME)"
-        )
-    return Contents(channels)
-
-
-def _columns(source: Source, name: str, array: NDArray[Any], variables: Variables) -> list[Column]:
-    """A vector, or the signals of a matrix, which is longer in time than it is across channels."""
-    if array.ndim == 1:
-        named = [split_label(_leaf(name) if is_time(_leaf(name)) else name)]
-        rows = array[np.newaxis]
-    else:
-        rows = array if array.shape[0] < array.shape[1] else array.T
-        check_channels(source, len(rows))
-        labels = _listed(variables, _LABELS, len(rows)) or [f"{name} {n + 1}" for n in range(len(rows))]
-        units = _listed(variables, ("units",), len(rows)) or [""] * len(rows)
-        named = [
-            (label, tidy_unit(unit) or beside)
-            for (label, beside), unit in zip(map(split_label, labels), units, strict=True)
+def from_arrays(source: Source, workspace: Workspace) -> Contents:
+    check_samples(source, sum(array.size for array in workspace.variables.values()))
+    unread = listing(f"{name} ({kind})" for name, kind in workspace.unread.items())
+    facts = Facts(workspace.variables)
+    events = find_events(workspace, facts)
+    with held_back(source) as source:
+        found = find_vectors(source, workspace, facts)
+        if all(vector.is_clock for vector in found):
+            cannot = f", and can't read {unread}" if unread else ""
+            raise source.error(f"found no array of samples{cannot}; save each signal as a vector of numbers")
+        vectors, other_parts = choose_part(source, found)
+        check_channels(source, len(vectors))
+        timings = find_timings(source, vectors, facts, choose_clock(source, vectors))
+        _tell_apart(list(timings))
+        timed = _with_times(source, timings)
+        channels, start_s = place(source, timed)
+        if unread:
+            source.announce(
+                f"left out {unread}, which can't be read; save any signal in it as a plain vector"
+            )
+        used = facts.used | {signal.origin for signal in timed}
+        used |= {timing.clock.origin for timing in timed.values() if timing.clock}
+        parts = set(other_parts) - {""}
+        unused = [
+            name
+            for name in workspace.variables
+            if name not in used and parts.isdisjoint(outwards(owner_of(name)))
         ]
-    columns = [Column(*label, as_signal(row)) for label, row in zip(named, rows, strict=True)]
-    return [column for column in columns if not np.isnan(column.values).all()]
+        told_of = {vector.origin for vector in found}
+        _tell_of_arrays(source, workspace, [name for name in unused if name not in told_of])
+    source.unused.extend([*unused, *filter(None, other_parts), *workspace.unread])
+    return Contents(channels, [replace(event, time_s=event.time_s - start_s) for event in events])
 
 
-def _leaf(name: str) -> str:
-    return name.rpartition(".")[2]
+def _tell_apart(signals: list[Vector]) -> None:
+    """A table's columns go by their own names, unless another table has the same."""
+    owners = Counter(name for name, _ in {(signal.name, signal.owner) for signal in signals})
+    for signal in signals:
+        if signal.in_table and owners[signal.name] > 1 and role_of(signal.variable) == role_of(signal.name):
+            signal.name = f"{signal.owner}.{signal.name}"
 
 
-def _listed(variables: Variables, names: tuple[str, ...], count: int) -> list[str] | None:
-    for name, array in variables.items():
-        if _leaf(name).lower() in names and array.dtype.kind in "US" and array.size == count:
-            return texts(array)
-    return None
-
-
-def _own_rate(column: Column, rates: dict[str, float]) -> float | None:
-    for owner, fs in rates.items():
-        if owner and (column.name.startswith(f"{owner}.") or has_label(_leaf(column.name), "", owner)):
-            return fs
-    return None
-
-
-def _shared_rate(
-    source: Source, rates: dict[str, float], scalars: dict[str, float], variables: Variables, timed: bool
-) -> float | None:
-    """A step with no unit, such as `Ts`, is used only if there is no time vector to speak for itself."""
-    if "" in rates:
-        return rates[""]
-    for name, step in scalars.items():
-        found = _STEP.fullmatch(_leaf(name))
-        if not found or not 0 < step < math.inf:
+def _with_times(source: Source, timings: Timings) -> Timings:
+    """Those that have a clock or a rate. The user's rate is that of Pes, and of the signals like it."""
+    if not timings:
+        raise source.error("found no array of samples beside the time; choose another with --time")
+    lead = lead_of(
+        [
+            signal
+            for signal, timing in timings.items()
+            if timing.clock or timing.fs or role_of(signal.name) == "pes"
+        ]
+        or list(timings)
+    )
+    leads = replace(timings[lead])
+    if source.fs and not leads.clock:
+        if leads.fs and leads.fs != source.fs:
+            source.announce(f"using {source.fs:g} Hz as asked, though the file says {leads.fs:g} Hz")
+        for signal, timing in timings.items():
+            is_like = timing.fs == leads.fs and (timing.fs or len(signal.values) == len(lead.values))
+            if is_like and not timing.clock:
+                timing.fs = source.fs
+    left_out: dict[str, list[str]] = {}
+    for signal, timing in timings.items():
+        if timing.clock or timing.fs:
             continue
-        stated = _listed(variables, (f"{_leaf(name).lower()}_units",), 1) or [found[1] or ""]
-        unit = known_unit(stated[0])
-        if unit in SECONDS_PER:
-            return float(f"{1 / (step * SECONDS_PER[unit]):.7g}")
-        if not timed and not stated[0]:
-            return float(f"{1 / (step * assume_time_unit(source, printable(name), 1 / step)):.7g}")
-    return None
+        if signal is lead:
+            problem = timing.problem or "found no time vector and no variable named 'fs'"
+            raise source.error(f"{problem}; {'or ' * bool(timing.problem)}give the rate with --fs HZ")
+        left_out.setdefault(timing.problem, []).append(signal.name)
+    for problem, names in left_out.items():
+        unknown = "no time vector or rate is known to be theirs (give one in a variable named fs_NAME)"
+        source.announce(f"left out {listing(names)}: {problem or unknown}")
+    return {signal: timing for signal, timing in timings.items() if timing.clock or timing.fs}
+
+
+def _tell_of_arrays(source: Source, workspace: Workspace, unused: list[str]) -> None:
+    """A lone number or word is no cause for a warning. `info` lists it."""
+    reasons: dict[str, list[str]] = {}
+    for name in unused:
+        array = workspace.variables[name]
+        is_text = array.dtype.kind in "US"
+        if array.size > (_MOST_WORDS if is_text else 1):
+            reason = "text" if is_text else "not a vector or a matrix of real numbers, or all missing"
+            reasons.setdefault(reason, []).append(name)
+    for reason, names in reasons.items():
+        source.announce(f"left out {listing(names)}: {reason}")

@@ -1,8 +1,8 @@
 """EDF, EDF+ and their 24-bit twin BDF, through edfio.
 
 EDF has no missing value. A gap is a jump in the times of an EDF+D file's records, or an annotation with a
-duration: `gap` for all channels, `gap: LABEL` for one, or `BAD_ACQ_SKIP`, which at the end of the file is
-only the padding of the last record.
+duration: `gap` for all channels, `gap: LABEL` for one, either after `BAD_`, or `BAD_ACQ_SKIP`, which at the
+end of the file is only the padding of the last record.
 """
 
 import re
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from clearpes.formats.cut_off import whole_part
 from clearpes.formats.labels import split_label
 from clearpes.formats.limits import check_channels, check_claim, check_samples
 from clearpes.formats.source import Contents, Source, as_signal
@@ -23,7 +24,7 @@ _HEADER_BYTES = 256  # and as many again for each signal
 _BDF = b"\xffBIOSEMI"
 _START = re.compile(rb"\d\d\D\d\d\D[\dy]{2}\d\d\D\d\d\D\d\d[ \d]{8}")  # date, time and the header's size
 _ONSET = re.compile(rb"[+-]\d+(?:\.\d*)?(?=\x14)")
-_GAP = re.compile(r"gap(?:: (.+))?|BAD_ACQ_SKIP", re.IGNORECASE)
+_GAP = re.compile(r"(?:BAD_)?gap(?:: (.+))?|BAD_ACQ_SKIP", re.IGNORECASE)
 _PADDING = "BAD_ACQ_SKIP"
 _MOST_FILLED_SAMPLES = 20_000_000
 
@@ -32,6 +33,8 @@ class _Records(NamedTuple):
     start: int
     size: int
     number: int
+    claimed: int
+    """The header's count, which is 0 or less if the recorder never closed the file."""
     timekeeping: int | None
     """Where in a record its time is written. Only EDF+ has it."""
 
@@ -56,7 +59,11 @@ def load(source: Source) -> Contents:
         channels = [_channel(signal) for signal in recorded.signals]
         marks = [Mark(each.onset, each.text, each.duration or 0.0) for each in recorded.annotations]
         slots = _slots_s(source, data, records, recorded.data_record_duration)
-    if unread:
+    if records.claimed < 1:
+        source.announce(
+            f"it was never closed, so its end may be lost; read its {records.number} whole records"
+        )
+    elif whole_part(source, records.claimed, records.number, "records") == records.claimed and unread:
         source.announce(f"left out what follows the {records.number} records that its header counts")
     if slots is not None:
         channels = _spread(source, channels, slots)
@@ -68,7 +75,7 @@ def _find_records(source: Source, sample_bytes: int) -> _Records:
     with source.open() as file:
         fixed = file.read(_HEADER_BYTES)
         check_claim(source, _HEADER_BYTES, len(fixed))
-        start, count, signals = int(fixed[184:192]), int(fixed[236:244]), int(fixed[252:256])
+        start, claimed, signals = int(fixed[184:192]), int(fixed[236:244]), int(fixed[252:256])
         check_channels(source, signals)
         if signals < 1 or start != _HEADER_BYTES * (1 + signals):
             raise source.damaged(f"a header of {start} bytes doesn't suit {signals} signals")
@@ -77,14 +84,24 @@ def _find_records(source: Source, sample_bytes: int) -> _Records:
     lengths = [sample_bytes * int(fields[216 * signals + 8 * n :][:8]) for n in range(signals)]
     if min(lengths) < 1:
         raise source.damaged("a signal has no samples in a record")
-    if count == -1:  # the recorder never closed the file
-        count = (source.size - start) // sum(lengths)
-    check_claim(source, start + count * sum(lengths), source.size)
+    count = (source.size - start) // sum(lengths)
+    count = min(count, claimed) if claimed > 0 else _written(source, start, sum(lengths), count)
     check_samples(source, count * sum(lengths) // sample_bytes)
     if count < 1:
-        raise source.error("it holds no samples; export the recording again")
+        raise source.damaged("it holds no whole record of samples")
     notes = (n for n in range(signals) if fields[16 * n + 1 :].startswith(b"DF Annotations"))
-    return _Records(start, sum(lengths), count, next((sum(lengths[:n]) for n in notes), None))
+    return _Records(start, sum(lengths), count, claimed, next((sum(lengths[:n]) for n in notes), None))
+
+
+def _written(source: Source, start: int, size: int, count: int) -> int:
+    """The count without the records of zeros that a recorder leaves when it loses power."""
+    with source.open() as file:
+        while count:
+            file.seek(start + (count - 1) * size)
+            if file.read(size).strip(b"\0"):
+                break
+            count -= 1
+    return count
 
 
 def _channel(signal: Any) -> Channel:

@@ -5,21 +5,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clearpes.formats.arrays import Variables, texts
 from clearpes.formats.blocks import choose_or_join
 from clearpes.formats.limits import check_channels, check_samples
 from clearpes.formats.source import Contents, Source, as_signal
 from clearpes.formats.units import tidy_unit
+from clearpes.formats.variables import Variables, Workspace, listing, texts
 from clearpes.recording import Channel, Mark
 
 _NEEDED = ("data", "datastart", "dataend", "titles", "samplerate", "unittext", "unittextmap")
+_OPTIONAL = (
+    "scaleunits scaleoffset com comtext tickrate rangemin rangemax blocktimes firstsampleoffset".split()
+)
 
 
 def holds_labchart(variables: Variables) -> bool:
     return "datastart" in variables
 
 
-def from_labchart(source: Source, variables: Variables) -> Contents:
+def from_labchart(source: Source, workspace: Workspace) -> Contents:
+    variables = workspace.variables
     data = variables.get("data", np.empty(0)).ravel()
     scales = ("scaleunits", "scaleoffset") if data.dtype == np.int16 else ()
     if lacking := [name for name in (*_NEEDED, *scales) if name not in variables]:
@@ -51,6 +55,8 @@ def from_labchart(source: Source, variables: Variables) -> Contents:
             blocks.append(Contents(channels, _comments(variables, block)))
     if not blocks:
         raise source.damaged("this LabChart export has no blocks")
+    if added := [name for name in (*variables, *workspace.unread) if name not in (*_NEEDED, *_OPTIONAL)]:
+        source.announce(f"left out {listing(added)}: no part of a LabChart export")
     return choose_or_join(source, blocks)
 
 

@@ -1,17 +1,14 @@
-"""MATLAB files of versions 4 to 7.3: plain variables, or LabChart's layout."""
+"""MATLAB files of versions 4 to 7.3: variables and tables, or LabChart's layout."""
 
 import re
-from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from clearpes.formats import mat_checks
-from clearpes.formats.arrays import Variables, from_arrays
+from clearpes.errors import InputError
+from clearpes.formats import mat_checks, mat_values
+from clearpes.formats.arrays import from_arrays
 from clearpes.formats.labchart_mat import from_labchart, holds_labchart
-from clearpes.formats.limits import MOST_CHANNELS, check_samples, check_unpacked
 from clearpes.formats.source import Contents, Source
+from clearpes.formats.variables import Workspace
 
 NAME = "mat"
 
@@ -27,89 +24,53 @@ def matches(source: Source) -> bool:
 
 
 def load(source: Source) -> Contents:
+    workspace = Workspace()
     with source.parsing("a MATLAB file"):
-        is_hdf5 = source.head[_VERSION_AT] in _VERSION_7_3
-        variables = _read_hdf5(source) if is_hdf5 else _read_classic(source)
-    if holds_labchart(variables):
-        return from_labchart(source, variables)._replace(format="labchart-mat")
-    if source.block not in (None, 1):
-        raise source.error("it has no blocks; leave out --block")
-    return from_arrays(source, variables)
+        if source.head[_VERSION_AT] in _VERSION_7_3:
+            from clearpes.formats.mat_hdf5 import read_hdf5
+
+            values, with_objects = read_hdf5(source)
+        else:
+            values, with_objects = _read_classic(source)
+        for name, value in (values | _read_objects(source, with_objects)).items():
+            mat_values.add(workspace, name, value)
+    if holds_labchart(workspace.variables):
+        return from_labchart(source, workspace)._replace(format="labchart-mat")
+    return from_arrays(source, workspace)
 
 
-def _read_classic(source: Source) -> Variables:
+def _read_classic(source: Source) -> tuple[dict[str, Any], list[str]]:
+    """The variables, and the names of those with objects in them, which scipy can't open."""
     from scipy.io import loadmat
 
-    order = _VERSION_5.get(source.head[_VERSION_AT])
-    names = mat_checks.check_version_5(source, order) if order else mat_checks.check_version_4(source)
+    if order := _VERSION_5.get(source.head[_VERSION_AT]):
+        listed = mat_checks.check_version_5(source, order)
+    else:
+        listed = [mat_checks.Listed(name) for name in mat_checks.check_version_4(source)]
+    names = [each.name for each in listed if each.class_name is None]
     with source.open() as file:
         loaded = loadmat(file, variable_names=names) if names else {}
-    return {path: array for name in names if name in loaded for path, array in _flatten(name, loaded[name])}
+    values = {
+        each.name: loaded[each.name]
+        if each.name in loaded
+        else mat_values.Unopened(each.class_name or "object")
+        for each in listed
+    }
+    return values, [each.name for each in listed if each.has_objects]
 
 
-def _flatten(name: str, value: object) -> Iterator[tuple[str, NDArray[Any]]]:
-    if not isinstance(value, np.ndarray) or not value.size:
-        return
-    if value.dtype.names:
-        for number, element in enumerate(value.ravel()[:MOST_CHANNELS], 1):
-            owner = name if value.size == 1 else f"{name}{number}"
-            for field in value.dtype.names:
-                yield from _flatten(f"{owner}.{field}", element[field])
-    elif value.dtype.hasobject:
-        yield from _cells(name, list(value.ravel()[:MOST_CHANNELS]))
-    else:
-        yield name, value
+def _read_objects(source: Source, names: list[str]) -> dict[str, Any]:
+    """mat-io brings pandas with it, so it is imported only for these. What it can't read stays unopened."""
+    if not names:
+        return {}
+    from matio import load_from_mat
 
-
-def _cells(name: str, cells: list[Any]) -> Iterator[tuple[str, NDArray[Any]]]:
-    """A cell array of words is a list of labels. Any other is numbered."""
-    if all(isinstance(cell, np.ndarray) and (cell.dtype.kind == "U" or not cell.size) for cell in cells):
-        yield name, np.array([cell.flat[0] if cell.size else "" for cell in cells])
-    else:
-        for number, cell in enumerate(cells, 1):
-            yield from _flatten(f"{name} {number}", cell)
-
-
-def _read_hdf5(source: Source) -> Variables:
-    import h5py
-
-    samples = unpacked_bytes = 0
-
-    def admit(dataset: Any) -> None:
-        nonlocal samples, unpacked_bytes
-        if dataset.external or dataset.is_virtual:
-            raise source.error("it refers to data in other files; save it again from MATLAB")
-        samples += dataset.size
-        unpacked_bytes += dataset.nbytes
-        check_samples(source, samples)
-        check_unpacked(source, unpacked_bytes)
-
-    def value_of(dataset: Any) -> NDArray[Any]:
-        if dataset.attrs.get("MATLAB_empty"):  # its data is then its shape
-            return np.empty(0)
-        array: NDArray[Any] = np.asarray(dataset[()]).T  # MATLAB's first index runs fastest
-        if dataset.attrs.get("MATLAB_class") == b"char":
-            rows = np.atleast_2d(array).astype("<u2")[:MOST_CHANNELS]
-            return np.array([row.tobytes().decode("utf-16-le", "replace") for row in rows])
-        return array
-
-    variables: Variables = {}
-    with h5py.File(source.path, "r", locking=False) as file:
-        datasets: dict[str, Any] = {}
-        # This follows no link to another file. The elements of cell arrays lie under "#refs#".
-        file.visititems(lambda name, item: datasets.update({name: item} if hasattr(item, "dtype") else {}))
-        for dataset in datasets.values():
-            admit(dataset)
-        for path, dataset in datasets.items():
-            name = path.replace("/", ".")
-            if name.startswith("#") or dataset.attrs.get("MATLAB_object_decode"):
-                continue
-            if h5py.check_dtype(ref=dataset.dtype) is None:
-                variables.update(_flatten(name, value_of(dataset)))
-            elif dataset.size <= MOST_CHANNELS:
-                cells = [file[reference] for reference in dataset[()].T.ravel()]
-                cells = [cell for cell in cells if hasattr(cell, "dtype")]
-                for cell in cells:  # again, since many can refer to one
-                    admit(cell)
-                variables.update(_cells(name, list(map(value_of, cells))))
-    return variables
+    try:
+        with source.parsing("MATLAB objects"):
+            loaded = load_from_mat(source.path, variable_names=list(names), raw_data=True)
+    except InputError:
+        if len(names) == 1:
+            return {}
+        half = len(names) // 2
+        return _read_objects(source, names[:half]) | _read_objects(source, names[half:])
+    return {name: loaded[name] for name in names if name in loaded}

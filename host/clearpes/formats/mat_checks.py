@@ -4,7 +4,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from clearpes.formats.limits import check_claim, check_samples, check_unpacked
 from clearpes.formats.source import Source
@@ -22,6 +22,16 @@ _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _LAST_NUMERIC, _FUNCTION, _OPAQUE = 1, 
 _COMPLEX_FLAG = 0x800
 _DEEPEST = 32
 _PIECE_BYTES = 1 << 14  # inflates to 16 MiB at most
+_SUBSYSTEM_AT, _SUBSYSTEM_HEADER_BYTES = 116, 8
+
+
+class Listed(NamedTuple):
+    """A variable."""
+
+    name: str
+    class_name: str | None = None
+    """Only for one that scipy can't open."""
+    has_objects: bool = False
 
 
 def is_version_4(head: bytes) -> bool:
@@ -62,8 +72,8 @@ def check_version_4(source: Source) -> list[str]:
     return names
 
 
-def check_version_5(source: Source, order: str) -> list[str]:
-    """The names of the variables that can hold signals."""
+def check_version_5(source: Source, order: str) -> list[Listed]:
+    """The variables. The contents of their objects lie in one with no name, as a file within the file."""
     with source.open() as file:
         places = []
         unpacked_bytes = 0
@@ -78,15 +88,30 @@ def check_version_5(source: Source, order: str) -> list[str]:
             places.append((at, kind, size))
             at = file.seek(at + 8 + size)
 
-        names = []
+        listed = []
+        objects_are_sound = False
         for at, kind, size in places:
             file.seek(at + 8 if kind == _COMPRESSED else at)
             whole = b"".join(_inflate(file, size)) if kind == _COMPRESSED else file.read(8 + size)
             ((kind, matrix),) = _elements(memoryview(whole), order)
             _require(kind == _MATRIX)
-            if name := _check_matrix(matrix, order, 0):
-                names.append(name)
-    return names
+            variable = _check_matrix(matrix, order, 0)
+            if variable.name:
+                listed.append(variable)
+            elif at == struct.unpack_from(f"{order}Q", source.head, _SUBSYSTEM_AT)[0]:
+                objects_are_sound = _is_sound_subsystem(matrix, order)
+    return [each._replace(has_objects=each.has_objects and objects_are_sound) for each in listed]
+
+
+def _is_sound_subsystem(matrix: memoryview, order: str) -> bool:
+    try:
+        *_, (_, stream) = _elements(matrix, order)
+        _require(bytes(stream[2:4]) == (b"IM" if order == "<" else b"MI"))
+        kind, objects = next(_elements(stream[_SUBSYSTEM_HEADER_BYTES:], order))
+        _check_matrix(objects, order, 0)
+    except (ValueError, IndexError, StopIteration, struct.error):
+        return False
+    return kind == _MATRIX
 
 
 def _inflate(file: BinaryIO, size: int) -> Iterator[bytes]:
@@ -113,15 +138,14 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
         at += step
 
 
-def _check_matrix(data: memoryview, order: str, depth: int) -> str | None:
-    """Its name, unless it is of a kind that holds no signal."""
+def _check_matrix(data: memoryview, order: str, depth: int) -> Listed:
     if not data:
-        return None
+        return Listed("")
     _require(depth < _DEEPEST)
-    plain, children = [], 0
+    plain, children, has_objects = [], 0, False
     for kind, part in _elements(data, order):
         if kind == _MATRIX:
-            _check_matrix(part, order, depth + 1)
+            has_objects |= _check_matrix(part, order, depth + 1).has_objects
             children += 1
         else:
             _require(not children)
@@ -130,7 +154,9 @@ def _check_matrix(data: memoryview, order: str, depth: int) -> str | None:
     kind, imaginary = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
     if kind in (_FUNCTION, _OPAQUE):
         _require(children == 1)
-        return None
+        if kind == _FUNCTION:
+            return Listed(_text(plain[2]), "function")
+        return Listed(_text(plain[1]), _text(plain[-1]), has_objects=True)
     count = math.prod(struct.unpack(f"{order}{len(plain[1]) // 4}I", plain[1]))
     if kind == _CELL:
         _require((len(plain), children) == (3, count))
@@ -143,4 +169,8 @@ def _check_matrix(data: memoryview, order: str, depth: int) -> str | None:
         parts = 4 + (imaginary and kind != _CHAR)
         _require(_CHAR <= kind <= _LAST_NUMERIC and (len(plain), children) == (parts, 0))
         _require(count <= len(data) and len(plain[1]) >= 8)
-    return None if kind in (_OBJECT, _SPARSE) else bytes(plain[2]).decode("latin-1")
+    return Listed(_text(plain[2]), {_OBJECT: "object", _SPARSE: "sparse matrix"}.get(kind), has_objects)
+
+
+def _text(data: memoryview) -> str:
+    return bytes(data).decode("latin-1")

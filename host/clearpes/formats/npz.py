@@ -5,9 +5,10 @@ import zipfile
 
 from numpy.lib import format as npy
 
-from clearpes.formats.arrays import Variables, from_arrays
+from clearpes.formats.arrays import from_arrays
 from clearpes.formats.limits import check_archive, check_claim, check_samples
 from clearpes.formats.source import Contents, Source, printable
+from clearpes.formats.variables import Workspace
 
 NAME = "npz"
 
@@ -22,7 +23,8 @@ def matches(source: Source) -> bool:
 
 
 def load(source: Source) -> Contents:
-    variables: Variables = {}
+    workspace = Workspace()
+    variables = workspace.variables
     pickled = []
     with source.parsing("a NumPy archive"), zipfile.ZipFile(source.path) as archive:
         check_archive(source, archive)
@@ -45,12 +47,14 @@ def load(source: Source) -> Contents:
                 array = npy.read_array(file, allow_pickle=False)
                 while file.read(1 << 20):  # the checksum is tested at the end
                     pass
-            name = member.filename.removesuffix(".npy")
+            name = member.filename.removesuffix(".npy").replace("/", ".")
             fields = array.dtype.names
             variables |= {f"{name}.{field}": array[field] for field in fields} if fields else {name: array}
+            if fields and array.size > 1:
+                workspace.tables.add(name)
     if pickled:
         problem = f"{', '.join(pickled)}: Python objects, which are unsafe to load; save arrays of numbers"
         if not any(array.size > 1 for array in variables.values()):
             raise source.error(f"it holds only {problem}")
         source.announce(f"left out {problem}")
-    return from_arrays(source, variables)
+    return from_arrays(source, workspace)

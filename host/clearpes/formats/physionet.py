@@ -1,12 +1,18 @@
 """PhysioNet's WFDB records, through wfdb: a .hea file, and the signal files that it names."""
 
+import contextlib
 import math
 import re
+import shutil
+import tempfile
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from clearpes.formats.blocks import Block, join
+from clearpes.formats.cut_off import whole_part
+from clearpes.formats.held_back import held_back
 from clearpes.formats.limits import check_channels, check_samples
 from clearpes.formats.source import Contents, Source, as_signal
 from clearpes.formats.units import tidy_unit
@@ -17,6 +23,9 @@ NAME = "wfdb"
 _RECORD_LINE = re.compile(r"[-\w]+(?:/\d+)?\s+\d+(\s+\.?\d)?")
 _SIGNAL_LINE = re.compile(r"[-\w]+\.[A-Za-z]\w*\s+\d+")
 _LOCAL_NAME = re.compile(r"[-\w]+(?:\.\w+)?")
+# A record line's name, count of signals, rate and length. What follows is its start time and date.
+_BEFORE_START = re.compile(r"(\S+\s+\d+(?:\s+\S+)?)(\s+\d+(?!\S))?\s*(.*)")
+_PLAIN_RATE = re.compile(r"[\d.]+(?:/.*)?")
 _LARGEST_HEADER_BYTES = 1 << 20
 _FLAC_SAMPLE_BYTES = 0.01  # a file can't be much smaller and hold a signal
 _SAMPLE_BYTES = {"8": 1, "80": 1, "212": 1.5, "310": 4 / 3, "311": 4 / 3, "24": 3, "32": 4}
@@ -52,11 +61,10 @@ def load(source: Source) -> Contents:
     ):
         raise source.error("its WFDB header gives no sampling rate; if it is whole, give --fs HZ")
     notes: list[str] = []
-    with source.parsing("a WFDB record"):
+    with held_back(source) as source, source.parsing("a WFDB record"):
         header = _read_header(source, path)
         if getattr(header, "n_seg", None) is None:
-            _check(source, path, header)
-            contents = _read_signals(path, header, notes)
+            contents = _read_signals(path, header, _check(source, path, header), notes)
         else:
             contents = _read_segments(source, path, header, notes)
     if notes:
@@ -64,8 +72,9 @@ def load(source: Source) -> Contents:
     return contents
 
 
-def _lines(source: Source) -> list[str]:
-    return [text for line in source.first_lines[:2000] if (text := line.strip()) and not text.startswith("#")]
+def _lines(source: Source, whole: bool = False) -> list[str]:
+    lines = source.lines() if whole else source.first_lines[:2000]
+    return [text for line in lines if (text := line.strip()) and not text.startswith("#")]
 
 
 def _beside(source: Source, header: Path, name: str) -> Path:
@@ -79,15 +88,59 @@ def _read_header(source: Source, path: Path) -> Any:
 
     if path.stat().st_size > _LARGEST_HEADER_BYTES:
         raise source.damaged(f"{path.name} is too large for a WFDB header")
-    header = wfdb.rdheader(str(path.with_suffix("")))
+    first, _, start = _record_line(path)
+    if not all(map(_PLAIN_RATE.fullmatch, first.split()[2:])):  # wfdb would read 1e2 as 1
+        raise source.error(f"{path.name} gives the rate as {first.split()[2]!r}; write it like 62.5")
+    with _restated(path) as record:
+        header = wfdb.rdheader(record)
+    if start and not _start_is_read(path, header):
+        if not any("start time" in caution for caution in source.cautions):  # once for all segments
+            source.announce(f"ignored its start time and date, {start!r}, which aren't HH:MM:SS DD/MM/YYYY")
     check_channels(source, header.n_sig)
     if not header.fs > 0:
         raise source.damaged(f"it gives a rate of {header.fs:g} Hz")
     return header
 
 
+def _record_line(path: Path) -> tuple[str, str, str]:
+    """In three parts: up to the rate, the count of frames, and the start."""
+    line = next(iter(_lines(Source(path))), "")
+    found = _BEFORE_START.fullmatch(line)
+    return (found[1], found[2] or "", found[3]) if found else (line, "", "")
+
+
+def _start_is_read(path: Path, header: Any) -> bool:
+    import wfdb
+
+    try:
+        return bool(wfdb.rdheader(str(path.with_suffix(""))).sig_len == header.sig_len)
+    except ValueError:
+        return False
+
+
+@contextlib.contextmanager
+def _restated(path: Path, frames: int | None = None, signal_files: Sequence[str] = ()) -> Iterator[str]:
+    """The record's name for wfdb, which reads only from files, and refuses an odd date or a cut signal.
+
+    Where it must be, this is a scratch copy with no start time, and `frames` as its length.
+    """
+    first, length, start = _record_line(path)
+    if not start and frames is None:
+        yield str(path.with_suffix(""))
+        return
+    with tempfile.TemporaryDirectory(prefix="clearpes-") as folder:
+        lines = [first + (length if frames is None else f" {frames}"), *_lines(Source(path), whole=True)[1:]]
+        Path(folder, path.name).write_text("\n".join(lines) + "\n", "utf-8")
+        for name in set(signal_files) - {path.name}:
+            try:
+                Path(folder, name).symlink_to(path.with_name(name))
+            except OSError:  # Windows lets few users link
+                shutil.copyfile(path.with_name(name), Path(folder, name))
+        yield str(Path(folder, path.stem))
+
+
 def _check(source: Source, path: Path, header: Any) -> int:
-    """The count of samples, once the signal files are known to hold them."""
+    """The count of frames that every signal file holds whole."""
     if not header.n_sig or len(header.file_name or ()) != header.n_sig:
         raise source.damaged(
             f"{path.name} counts {header.n_sig} signals, and lists {len(header.file_name or ())}"
@@ -95,30 +148,31 @@ def _check(source: Source, path: Path, header: Any) -> int:
     frame: Counter[str] = Counter()
     for name, count in zip(header.file_name, header.samps_per_frame, strict=True):
         frame[name] += count
-    samples = 0
+    lengths = []
     for name, count in frame.items():
         first = header.file_name.index(name)
         if header.fmt[first] not in _SAMPLE_BYTES:
             raise source.damaged(f"{header.fmt[first]} is not a WFDB signal format")
         held_bytes = _beside(source, path, name).stat().st_size - (header.byte_offset[first] or 0)
         held = math.floor(held_bytes / (count * _SAMPLE_BYTES[header.fmt[first]]) + 1e-6)
-        frames = header.sig_len or held
-        if max(frames, *(skew or 0 for skew in header.skew)) > held:
-            raise source.damaged(f"its header claims {frames} frames, and {name} holds {max(held, 0)}")
-        samples += frames * count
-    check_samples(source, samples)
-    return samples
+        lengths.append(whole_part(source, header.sig_len or held, held, "frames", name))
+        if max(1, *(skew or 0 for skew in header.skew)) > held:
+            raise source.damaged(f"{name} holds only {max(held, 0)} frames")
+    check_samples(source, min(lengths) * frame.total())
+    return min(lengths)
 
 
-def _read_signals(path: Path, header: Any, damaged: list[str]) -> Contents:
+def _read_signals(path: Path, header: Any, frames: int, damaged: list[str]) -> Contents:
     import wfdb
 
-    record = wfdb.rdrecord(str(path.with_suffix("")), physical=False, smooth_frames=False)
+    is_cut = frames < (header.sig_len or 0)
+    with _restated(path, frames if is_cut else None, header.file_name) as record_name:
+        record = wfdb.rdrecord(record_name, physical=False, smooth_frames=False)
     channels = []
     for n, values in enumerate(record.dac(expanded=True)):
         name = header.sig_name[n] or ""
         # wfdb pads the end of a skewed signal, and some writers leave the sum at 0.
-        if header.checksum[n] and header.sig_len and not header.skew[n]:
+        if header.checksum[n] and header.sig_len and not header.skew[n] and not is_cut:
             if (int(record.e_d_signal[n].sum()) - header.checksum[n]) % 65536:
                 damaged.append(name)
         fs = header.fs * header.samps_per_frame[n]
@@ -131,11 +185,11 @@ def _read_segments(source: Source, path: Path, header: Any, damaged: list[str]) 
     if len(header.seg_name) != header.n_seg:
         raise source.damaged(f"it counts {header.n_seg} segments, and lists {len(header.seg_name)}")
     check_samples(source, sum(header.seg_len) * header.n_sig)
-    segments: list[tuple[int, Path, Any]] = []
+    segments: list[tuple[int, tuple[Path, Any, int] | None]] = []
     samples = 0
     for name, frames in zip(header.seg_name, header.seg_len, strict=True):
         if name == "~" or not frames:
-            segments.append((frames, path, None))
+            segments.append((frames, None))
             continue
         part = _beside(source, path, f"{name}.hea")
         part_header = _read_header(source, part)
@@ -144,11 +198,12 @@ def _read_segments(source: Source, path: Path, header: Any, damaged: list[str]) 
             header.fs,
         ):
             raise source.damaged(f"the segment {name} isn't what the record's header says")
-        samples += _check(source, part, part_header)
+        held = _check(source, part, part_header)
+        samples += held * sum(part_header.samps_per_frame)
         check_samples(source, samples)
-        segments.append((frames, part, part_header))
+        segments.append((frames, (part, part_header, held)))
     blocks = [
-        Block(frames / header.fs, _read_signals(part, part_header, damaged) if part_header else Contents([]))
-        for frames, part, part_header in segments
+        Block(frames / header.fs, _read_signals(*segment, damaged) if segment else Contents([]))
+        for frames, segment in segments
     ]
     return join(source, blocks, pause_s=0)

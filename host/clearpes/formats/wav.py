@@ -1,7 +1,10 @@
 """WAV sound, as integers or floats, through scipy. Samples run from -1 to 1."""
 
+import io
 import struct
 
+from clearpes.formats.cut_off import whole_part
+from clearpes.formats.held_back import held_back
 from clearpes.formats.limits import check_channels, check_claim, check_samples
 from clearpes.formats.source import Contents, Source, as_signal
 from clearpes.recording import Channel
@@ -18,11 +21,11 @@ def matches(source: Source) -> bool:
 
 
 def load(source: Source) -> Contents:
-    with source.parsing("WAV"), source.open() as file:
+    with held_back(source) as source, source.parsing("WAV"), source.open() as file:
         from scipy.io import wavfile
 
-        _check_chunks(source)
-        fs, frames = wavfile.read(file)
+        stop = _check_chunks(source)
+        fs, frames = wavfile.read(file if stop is None else io.BytesIO(file.read(stop)))
     half = 2.0 ** (8 * frames.dtype.itemsize - 1)  # scipy puts 24 bits at the top of 32
     zero, full = {"f": (0, 1), "u": (half, half), "i": (0, half)}[frames.dtype.kind]
     tracks = [frames] if frames.ndim == 1 else list(frames.T)
@@ -35,25 +38,27 @@ def load(source: Source) -> Contents:
     )
 
 
-def _check_chunks(source: Source) -> None:
-    """scipy reads what there is of a cut file, and says little."""
+def _check_chunks(source: Source) -> int | None:
+    """Where the last whole frame of a cut file ends. scipy reads what there is, and says little."""
     order = "<" if source.head.startswith(b"RIFF") else ">"
-    sample_bytes = 1
+    sample_bytes = frame_bytes = 1
     with source.open() as file:
         at = file.seek(12)
         for _ in range(_MOST_CHUNKS):
             if len(tag := file.read(8)) < 8:
                 break
             name, size = struct.unpack(f"{order}4sI", tag)
-            check_claim(source, size, source.size - at - 8)
+            held = source.size - at - 8
+            if name == b"data":
+                frames = whole_part(source, size // frame_bytes, held // frame_bytes, "frames")
+                check_samples(source, frames * frame_bytes // sample_bytes)
+                return at + 8 + frames * frame_bytes if size > held else None
+            check_claim(source, size, held)
             if name == b"fmt ":
                 coding, channels, _, _, frame_bytes = struct.unpack(f"{order}HHIIH", file.read(14))
                 if coding not in (_PCM, _FLOAT, _EXTENSIBLE):
                     raise source.error("this WAV file is compressed; save it as PCM")
                 check_channels(source, channels)
                 sample_bytes = frame_bytes // channels
-            elif name == b"data":
-                check_samples(source, size // sample_bytes)
-                return
             at = file.seek(at + 8 + size + size % 2)
     raise source.damaged("found no sound in it")
