@@ -205,7 +205,7 @@ def main() -> None:
     try:
         serve(arguments.folder, arguments.line, threading.Event())
     except OSError as error:
-        parser.exit(2, f"error: {error}. Check the folder and the line: see docs/hardware.md.\n")
+        parser.exit(2, f"error: {error}. Check the folder and the line: see docs/pi.md.\n")
     except KeyboardInterrupt:
         parser.exit(130)
 

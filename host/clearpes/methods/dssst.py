@@ -1,4 +1,4 @@
-"""The `dssst` method: Lu, Wu and Malik's de-shape synchrosqueezing, and its baselines. See docs/dssst.md."""
+"""The `dssst` method: Lu, Wu and Malik's de-shape synchrosqueezing, with baselines. See docs/methods.md."""
 
 import os
 from dataclasses import dataclass, replace

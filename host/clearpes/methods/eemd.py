@@ -1,4 +1,4 @@
-"""The `eemd` method: Zara (2019). See docs/eemd.md."""
+"""The `eemd` method: Zara (2019). See docs/methods.md."""
 
 import os
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The commands, on the emulated RP2040, as docs/hardware.md has a user give them."""
+"""The commands, on the emulated RP2040, as docs/guides/board.md has a user give them."""
 
 import json
 import signal
