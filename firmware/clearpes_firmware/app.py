@@ -2,25 +2,25 @@
 
 import sys
 
-from clearpes_firmware.calibration import calibrate
 from clearpes_firmware.core import BUILD, Core
-from clearpes_firmware.description import describe
 from clearpes_firmware.dsp.signals import HEART_RATE
-from clearpes_firmware.heap import collect
-from clearpes_firmware.link import Link
-from clearpes_firmware.ports import Port
+from clearpes_firmware.hal import Port
+from clearpes_firmware.hal.heap import collect
 from clearpes_firmware.protocol.messages import BLOCK_SAMPLES, FROM_SELF_TEST, FROM_SENSORS
-from clearpes_firmware.run import Run
-from clearpes_firmware.run_commands import RunCommands
-from clearpes_firmware.selftest import SelfTest
-from clearpes_firmware.server import Server
-from clearpes_firmware.settings import METHOD_NAMES, Settings
+from clearpes_firmware.runs.run import Run
+from clearpes_firmware.runs.run_commands import RunCommands
+from clearpes_firmware.runs.selftest import SelfTest
+from clearpes_firmware.serving.description import describe
+from clearpes_firmware.serving.link import Link
+from clearpes_firmware.serving.server import Server
+from clearpes_firmware.stored.calibration import calibrate
+from clearpes_firmware.stored.settings import METHOD_NAMES, Settings
 
 if sys.implementation.name == "micropython":
     from micropython import const
 else:
-    from clearpes_firmware.ports.interface import Sensors
-    from clearpes_firmware.viper import const
+    from clearpes_firmware.cpython.viper import const
+    from clearpes_firmware.hal.interface import Sensors
 
 _SMALLEST_BLOCK_SAMPLES = const(4)  # 20 ms: adds little to the live delay, and shares a frame's cost
 

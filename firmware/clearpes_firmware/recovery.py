@@ -3,13 +3,13 @@
 import io
 import sys
 
-from clearpes_firmware.commands import Commands, Status
-from clearpes_firmware.description import describe
-from clearpes_firmware.heap import collect
-from clearpes_firmware.link import Link
-from clearpes_firmware.ports import Port
-from clearpes_firmware.server import Server
-from clearpes_firmware.settings import METHOD_NAMES, Settings
+from clearpes_firmware.hal import Port
+from clearpes_firmware.hal.heap import collect
+from clearpes_firmware.serving.commands import Commands, Status
+from clearpes_firmware.serving.description import describe
+from clearpes_firmware.serving.link import Link
+from clearpes_firmware.serving.server import Server
+from clearpes_firmware.stored.settings import METHOD_NAMES, Settings
 
 _ROOM_BYTES = 3072  # for the description, and the pieces that it is made from
 _LONGEST_ERROR = 160

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import clearpes_firmware
-from clearpes_firmware.description import CORE_ID
+from clearpes_firmware.serving.description import CORE_ID
 from clearpes_sim.edits import Edit, apply_edits, span
 
 # The other operators give the same low 32 bits whatever the load's high bits are.

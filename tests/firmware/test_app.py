@@ -15,11 +15,11 @@ from hypothesis import strategies as st
 import clearpes_firmware
 from clearpes.link.line import Frame, FrameReader, encode
 from clearpes.link.timeline import Timeline
-from clearpes_firmware import settings
 from clearpes_firmware.app import App
 from clearpes_firmware.dsp import signals
-from clearpes_firmware.ports import Port
+from clearpes_firmware.hal import Port
 from clearpes_firmware.ports.virtual import FileStore, LoopedSensors
+from clearpes_firmware.stored import settings
 
 IDENTIFY, STATUS, START, STOP, CONFIGURE, REPLAY = range(1, 7)
 OK, UNKNOWN_COMMAND, BAD_ARGUMENT, WRONG_STATE, UNSUPPORTED, OUT_OF_ORDER, STORE_FAILED = range(7)

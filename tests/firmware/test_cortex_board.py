@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from clearpes_firmware.protocol import messages
-from clearpes_firmware.settings import SENSOR_NAMES
+from clearpes_firmware.stored.settings import SENSOR_NAMES
 from clearpes_tools.cortex.firmware import Firmware
 from clearpes_tools.cortex.machine import Machine
 from clearpes_tools.cortex.rig import Rig
@@ -54,7 +54,10 @@ def test_every_driver_at_the_widest_range_and_across_the_clocks_wrap(firmware, s
     values = array("i", [0, 0, *(n for each in inputs for n in (sensor, 0, *each))])
     now_us = [2**30 - 20000]
     sampler = firmware.module("sensors.choose").choose_sensors(values, Buses(), lambda: now_us[0] % 2**30)
-    block, calibrate = firmware.module("protocol.fields").Samples(8), firmware.module("calibration").calibrate
+    block, calibrate = (
+        firmware.module("protocol.fields").Samples(8),
+        firmware.module("stored.calibration").calibrate,
+    )
     sampler.head = sampler.tail = messages.COUNTER_MASK - 10
     firmware.heap_locked = True
     sampler.begin()
@@ -71,7 +74,7 @@ def test_every_driver_at_the_widest_range_and_across_the_clocks_wrap(firmware, s
 
 def test_the_self_test_and_the_commissioning_commands(firmware):
     firmware.emulates = lambda call: call < 4
-    test = firmware.module("selftest")
+    test = firmware.module("runs.selftest")
     test.TEST_SAMPLES = 32
     rig = Rig(firmware, np.zeros(8, np.int32))
     rig.send(messages.START, struct.pack("<HIBB", 1, 0, messages.FROM_SELF_TEST, 0))

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from clearpes_firmware import settings
-from clearpes_firmware.store import FILES, TwinStore, open_copy
+from clearpes_firmware.stored import settings
+from clearpes_firmware.stored.store import FILES, TwinStore, open_copy
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "settings-version1"
 # Sensor, channel, low, high, zero and gain.

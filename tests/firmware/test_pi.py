@@ -218,8 +218,8 @@ def test_the_uart_is_the_one_on_the_header(tmp_path, monkeypatch, present, line,
 
 @pytest.mark.long
 def test_with_no_numpy_a_pi_passes_its_check_without_the_spectrum(running, wired, monkeypatch, caplog):
-    monkeypatch.delattr("clearpes_firmware.spectrum", raising=False)
-    monkeypatch.setitem(sys.modules, "clearpes_firmware.spectrum", None)
+    monkeypatch.delattr("clearpes_firmware.runs.spectrum", raising=False)
+    monkeypatch.setitem(sys.modules, "clearpes_firmware.runs.spectrum", None)
     with running() as port:
         with Board(port) as board:
             change_settings(board, {"pes_sensor": "ads1115", "pes_channel": 2})

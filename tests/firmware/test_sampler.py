@@ -4,13 +4,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from clearpes_firmware.calibration import calibrate
 from clearpes_firmware.dsp.signals import FULL_SCALE, MISSING
 from clearpes_firmware.protocol.fields import Samples
 from clearpes_firmware.sensors import NO_CODE
 from clearpes_firmware.sensors.ads1115 import Ads1115
 from clearpes_firmware.sensors.mcp3x08 import Mcp3x08
 from clearpes_firmware.sensors.sampler import Sampler
+from clearpes_firmware.stored.calibration import calibrate
 
 
 class Bench:

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from clearpes_firmware import vector
 from clearpes_firmware.dsp import signals
-from clearpes_firmware.selftest import TEST_SAMPLES, fold
+from clearpes_firmware.runs import vector
+from clearpes_firmware.runs.selftest import TEST_SAMPLES, fold
 from clearpes_tools.vector import COMMAND, checksums, results
 
 

@@ -13,7 +13,7 @@ import clearpes_firmware
 from clearpes.counts import to_counts
 from clearpes_firmware.dsp.signals import FULL_SCALE, MISSING
 from clearpes_firmware.protocol import messages
-from clearpes_firmware.spectrum import Spectrum
+from clearpes_firmware.runs.spectrum import Spectrum
 from clearpes_sim.patient import simulate
 
 PACKAGE = "@micropython/micropython-webassembly-pyscript"
@@ -39,7 +39,7 @@ try {
 """
 PROGRAM = """
 import micropython, struct
-from clearpes_firmware.spectrum import Spectrum
+from clearpes_firmware.runs.spectrum import Spectrum
 def measure(pes):
     spectrum, answer = Spectrum(), bytearray(20)
     micropython.heap_lock()

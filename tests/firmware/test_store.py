@@ -6,9 +6,9 @@ from array import array
 
 import pytest
 
-from clearpes_firmware import settings
 from clearpes_firmware.protocol import messages
-from clearpes_firmware.store import TwinStore
+from clearpes_firmware.stored import settings
+from clearpes_firmware.stored.store import TwinStore
 from clearpes_sim.micropython import stage_firmware
 
 DRIVERS = settings.SENSOR_NAMES[1:]
@@ -145,7 +145,7 @@ def test_an_input_with_an_unusable_value_has_no_sensor(pes):
 ON_LITTLEFS = """
 import micropython, vfs
 from array import array
-from clearpes_firmware.store import FILES, TwinStore, open_copy
+from clearpes_firmware.stored.store import FILES, TwinStore, open_copy
 
 class Flash:
     data = bytearray(b"\\xff" * 4096 * 16)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import firwin, windows
 
-from clearpes_firmware import calibration, dsp
+from clearpes_firmware import dsp
 from clearpes_firmware.dsp import signals
 from clearpes_firmware.dsp.frontend import decimator
 from clearpes_firmware.dsp.output import upsampler
@@ -17,6 +17,7 @@ from clearpes_firmware.dsp.support.buffers import zeros
 from clearpes_firmware.dsp.tracking import phase, rates, rhythm, template
 from clearpes_firmware.protocol.messages import COUNTER_MASK
 from clearpes_firmware.sensors import sampler
+from clearpes_firmware.stored import calibration
 
 
 def test_the_sine_is_rounded():

@@ -81,7 +81,7 @@ def test_a_blocked_line_allocates_nothing_and_costs_only_results(monkeypatch):
 @on_micropython
 def test_the_heap_really_is_locked_and_a_crash_is_explained(monkeypatch):
     monkeypatch.setattr(client, "_GIVE_UP_S", 1.0)
-    patch_firmware(monkeypatch, "run.py", "Run.advance = lambda self, count: [count]\n")
+    patch_firmware(monkeypatch, "runs/run.py", "Run.advance = lambda self, count: [count]\n")
     with pytest.raises(DeviceError, match="crashed: MemoryError.*heap is locked"):
         with virtual_board() as virtual, Board(virtual.port) as board:
             list(board.replay(SAMPLES))

@@ -182,7 +182,7 @@ def test_a_gap_is_measured_at_the_boards_pace_which_a_laptops_sleep_does_not_cha
 
 def test_a_board_that_returns_with_another_scale_ends_the_stream(on_cpython, monkeypatch):
     with faulty_board(sensors=SENSORS) as faulty, Stream(faulty.port) as live:
-        monkeypatch.setattr("clearpes_firmware.description.COUNTS_PER_CMH2O", 10)
+        monkeypatch.setattr("clearpes_firmware.serving.description.COUNTS_PER_CMH2O", 10)
         faulty.inject(Fault("reset", for_s=0.1))
         with pytest.raises(DeviceError, match="another rate, scale or delay"):
             read_until(live, lambda _: False)

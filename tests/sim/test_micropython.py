@@ -28,7 +28,7 @@ a = array("i", [-5, 9, -3, -2147483648 + 77, 0, 0, 0, -1001, -1002, -1003, -1004
 print(mix(a, bytearray([200]), 3), list(a))
 """
 ON_MICROPYTHON = "import micropython\nfrom array import array\n"
-ON_PYTHON = "from array import array\nfrom clearpes_firmware.viper import micropython, ptr8, ptr32\n"
+ON_PYTHON = "from array import array\nfrom clearpes_firmware.cpython.viper import micropython, ptr8, ptr32\n"
 
 
 def test_staged_kernels_agree_with_python_and_unstaged_ones_do_not(run_micropython, tmp_path, capsys):

@@ -24,7 +24,7 @@ from clearpes_tools.bench.fitting.search import search
 from clearpes_tools.bench.fitting.variable_build import VariableBuild
 from clearpes_tools.cli import run
 
-_IMPORT = "from clearpes_firmware.viper import const, micropython\n"
+_IMPORT = "from clearpes_firmware.cpython.viper import const, micropython\n"
 
 
 @pytest.fixture

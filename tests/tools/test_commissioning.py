@@ -14,7 +14,7 @@ from serial.tools.list_ports_common import ListPortInfo
 from clearpes.commissioning import change_settings, read_calibration, read_settings
 from clearpes.commissioning.listen import listen
 from clearpes.link import Board
-from clearpes_firmware import selftest
+from clearpes_firmware.runs import selftest
 from clearpes_sim.board import process, virtual_board
 from clearpes_sim.pico import devices, stand_in_pico, to_levels
 

@@ -163,7 +163,7 @@ def test_the_checked_build_catches_what_a_32_bit_board_would_allocate(checked, w
 
 OUTSIDE = """\
 import math
-from clearpes_firmware.viper import micropython, ptr32
+from clearpes_firmware.cpython.viper import micropython, ptr32
 _PAIR = (1, 2)
 
 @micropython.viper

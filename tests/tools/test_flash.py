@@ -353,7 +353,7 @@ open('settings.a', 'w').close()
 print([open(name, 'rb').read() for name in {names}])"""
     main, kernels, port = ast.literal_eval(run_micropython(tmp_path, "-c", MOUNT + use).stdout)
     assert b"pico.main()" in main and port.startswith(b"M\6") and kernels[2] == architecture << 2 | 3
-    assert "settings.a" in stored() and "clearpes_firmware/viper.mpy" not in stored()
+    assert "settings.a" in stored() and "clearpes_firmware/cpython/viper.mpy" not in stored()
 
 
 def test_with_no_options_each_pico_gets_its_file_system_alone(cli):

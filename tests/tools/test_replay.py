@@ -14,9 +14,9 @@ from clearpes.capture import read_capture
 from clearpes.link import board as client
 from clearpes_firmware import __version__
 from clearpes_firmware.app import App
-from clearpes_firmware.description import CORE_ID, describe
 from clearpes_firmware.dsp import signals
-from clearpes_firmware.run import Run
+from clearpes_firmware.runs.run import Run
+from clearpes_firmware.serving.description import CORE_ID, describe
 from clearpes_sim.board import virtual_board
 from clearpes_sim.board.process import usable_micropython
 from clearpes_sim.board.thread import CPythonBoard
@@ -162,7 +162,7 @@ def test_a_dropped_result_fails_the_replay_and_is_a_gap(cli, port, monkeypatch, 
 
 
 def test_a_board_with_another_scale_is_refused(cli, monkeypatch):
-    monkeypatch.setattr("clearpes_firmware.description.COUNTS_PER_CMH2O", 10)
+    monkeypatch.setattr("clearpes_firmware.serving.description.COUNTS_PER_CMH2O", 10)
     with contextlib.closing(CPythonBoard(None)) as board:
         assert "scale" in only_error(cli("replay", "--port", board.port, "--duration", 5), 1)
 

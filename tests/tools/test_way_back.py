@@ -12,12 +12,12 @@ import pytest
 
 from clearpes.errors import DeviceError
 from clearpes.link import Board
-from clearpes_firmware.ports import Port
+from clearpes_firmware.hal import Port
 from clearpes_firmware.ports.virtual import FileStore
 from clearpes_firmware.protocol import messages
 from clearpes_firmware.recovery import Recovery
-from clearpes_firmware.settings import SENSOR_NAMES
-from clearpes_firmware.store import NoStore
+from clearpes_firmware.stored.settings import SENSOR_NAMES
+from clearpes_firmware.stored.store import NoStore
 from clearpes_sim.board.wires import open_wire
 from clearpes_tools.flash import install
 

@@ -3,11 +3,11 @@
 from array import array
 from pathlib import Path
 
-from clearpes_firmware import vector
 from clearpes_firmware.core import Core
 from clearpes_firmware.dsp.signals import METHOD_COUNT, RESULT_FIELDS
 from clearpes_firmware.dsp.support.buffers import zeros
-from clearpes_firmware.selftest import TEST_SAMPLES, fold, synthesize
+from clearpes_firmware.runs import vector
+from clearpes_firmware.runs.selftest import TEST_SAMPLES, fold, synthesize
 
 COMMAND = "python -m clearpes_tools.vector"
 

@@ -25,7 +25,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32
 
 _OUTPUT_AGE = COMB_AGE + SSA_WINDOW - 1 + UPSAMPLER_REACH  # ticks
 ADAPTIVE_DELAY = NEWEST_LEVEL_AGE + TICK_SAMPLES * _OUTPUT_AGE  # samples

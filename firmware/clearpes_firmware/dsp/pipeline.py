@@ -14,7 +14,7 @@ from clearpes_firmware.dsp.ssa import SSA_DELAY, Ssa
 from clearpes_firmware.dsp.support.scratch import scratch_of
 
 if sys.implementation.name != "micropython":
-    from clearpes_firmware.viper import ptr32
+    from clearpes_firmware.cpython.viper import ptr32
 
 _NO_FLOW = array("i", ())
 

@@ -5,7 +5,7 @@ import sys
 if sys.implementation.name == "micropython":
     from micropython import const
 else:
-    from clearpes_firmware.viper import const
+    from clearpes_firmware.cpython.viper import const
 
 RATE_HZ = const(200)
 COUNTS_PER_CMH2O = const(100)

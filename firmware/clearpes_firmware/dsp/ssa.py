@@ -23,7 +23,7 @@ from clearpes_firmware.dsp.support.scratch import borrow
 if sys.implementation.name == "micropython":
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, ptr32
+    from clearpes_firmware.cpython.viper import const, ptr32
 
 _OUTPUT_AGE = const(57)  # ticks: 2.36 s in all, which leaves a host 0.14 s to resample from 20 Hz and back
 SSA_DELAY = NEWEST_LEVEL_AGE + TICK_SAMPLES * _OUTPUT_AGE  # samples

@@ -13,17 +13,17 @@ from pathlib import Path
 
 import serial
 
-from clearpes_firmware import settings
 from clearpes_firmware.app import App
-from clearpes_firmware.ports import Port
-from clearpes_firmware.ports.interface import Spectrum
+from clearpes_firmware.hal import Port
+from clearpes_firmware.hal.interface import Spectrum
 from clearpes_firmware.ports.pi_buses import PiBuses
 from clearpes_firmware.protocol.messages import BAUD, COUNTER_MASK
 from clearpes_firmware.recovery import Recovery
 from clearpes_firmware.sensors.choose import choose_sensors
 from clearpes_firmware.sensors.sampler import Sampler
-from clearpes_firmware.server import Server
-from clearpes_firmware.store import FILES, TwinStore
+from clearpes_firmware.serving.server import Server
+from clearpes_firmware.stored import settings
+from clearpes_firmware.stored.store import FILES, TwinStore
 
 DRIVERS = tuple(name for name in settings.SENSOR_NAMES[1:] if name != "adc")
 _DEVICES = Path("/dev")
@@ -162,7 +162,7 @@ def _device(line_name: str) -> str:
 def _spectrum() -> Spectrum | None:
     """None where there is no NumPy, which nothing else on the board needs."""
     try:
-        from clearpes_firmware import spectrum
+        from clearpes_firmware.runs import spectrum
     except ImportError as error:
         cause = str(error).strip().rpartition("\n")[2]  # a broken NumPy explains itself at length
         logging.warning("`clearpes check` will have no spectrum (%s). Install numpy to add it.", cause)

@@ -8,19 +8,19 @@ import sys
 import machine
 import micropython
 
-from clearpes_firmware import settings
-from clearpes_firmware.ports import Port
+from clearpes_firmware.hal import Port
 from clearpes_firmware.ports.pico_io import Clock, PicoBuses, UartLine, UsbLine, ticks_us
 from clearpes_firmware.ports.pico_watchdog import PicoWatchdog, is_rp2350
 from clearpes_firmware.recovery import Recovery
-from clearpes_firmware.store import FILES, NoStore, TwinStore, open_copy
+from clearpes_firmware.stored import settings
+from clearpes_firmware.stored.store import FILES, NoStore, TwinStore, open_copy
 
 if sys.implementation.name != "micropython":
     from typing import Any
 
-    from clearpes_firmware.ports.interface import Spectrum
+    from clearpes_firmware.hal.interface import Spectrum
     from clearpes_firmware.sensors.sampler import Sampler
-    from clearpes_firmware.server import Server
+    from clearpes_firmware.serving.server import Server
 
 DRIVERS = settings.SENSOR_NAMES[1:]
 
@@ -74,7 +74,7 @@ def _spectrum() -> "Spectrum | None":
         __import__("ulab")
     except ImportError:
         return None
-    from clearpes_firmware import spectrum
+    from clearpes_firmware.runs import spectrum
 
     return spectrum.Spectrum()
 

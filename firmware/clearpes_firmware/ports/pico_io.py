@@ -7,8 +7,8 @@ from time import sleep_ms, ticks_ms, ticks_us  # type: ignore[attr-defined]
 import machine
 import micropython
 
-from clearpes_firmware.link import INPUT_BYTES
 from clearpes_firmware.protocol.messages import BAUD, COUNTER_MASK
+from clearpes_firmware.serving.link import INPUT_BYTES
 
 if sys.implementation.name != "micropython":
     from typing import Any

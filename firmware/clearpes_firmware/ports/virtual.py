@@ -8,16 +8,16 @@ import time
 
 from clearpes_firmware.app import App
 from clearpes_firmware.dsp.signals import RATE_HZ
-from clearpes_firmware.heap import collect, mem_free
-from clearpes_firmware.ports import Port
+from clearpes_firmware.hal import Port
+from clearpes_firmware.hal.heap import collect, mem_free
 from clearpes_firmware.protocol.fields import Samples, get_samples
 from clearpes_firmware.protocol.messages import BLOCK_SAMPLES, COUNTER_MASK, INPUT_FIELDS
 
 if sys.implementation.name != "micropython":
     from typing import Any
 
-    from clearpes_firmware.ports.interface import Clock
-    from clearpes_firmware.viper import ptr32
+    from clearpes_firmware.cpython.viper import ptr32
+    from clearpes_firmware.hal.interface import Clock
 
 NAME = "virtual"
 READY = "ready, with this many bytes of heap free:"

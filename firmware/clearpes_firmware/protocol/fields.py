@@ -10,7 +10,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr8, ptr32, uint
+    from clearpes_firmware.cpython.viper import const, micropython, ptr8, ptr32, uint
 
 ROW_FIELDS = INPUT_FIELDS + RESULT_FIELDS
 

@@ -11,7 +11,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr8, ptr32
+    from clearpes_firmware.cpython.viper import const, micropython, ptr8, ptr32
 
 # Places in a frame's buffer. They are the same on the wire, where stuffing has replaced the zeros.
 _CODE = const(1)

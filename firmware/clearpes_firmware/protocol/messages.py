@@ -8,7 +8,7 @@ import sys
 if sys.implementation.name == "micropython":
     from micropython import const
 else:
-    from clearpes_firmware.viper import const
+    from clearpes_firmware.cpython.viper import const
 
 VERSION = const(1)
 BAUD = const(115200)

@@ -7,7 +7,7 @@ if sys.implementation.name == "micropython":
 else:
     from typing import Any
 
-    from clearpes_firmware.viper import micropython
+    from clearpes_firmware.cpython.viper import micropython
 
 
 class OnChipAdc:

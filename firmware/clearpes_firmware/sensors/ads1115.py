@@ -16,7 +16,7 @@ if sys.implementation.name == "micropython":
 else:
     from typing import Any
 
-    from clearpes_firmware.viper import const, micropython, ptr8
+    from clearpes_firmware.cpython.viper import const, micropython, ptr8
 
 _RESULT = const(0)
 _CONFIGURATION = const(1)

@@ -2,15 +2,15 @@
 
 import sys
 
-from clearpes_firmware import settings
 from clearpes_firmware.sensors.sampler import Sampler
+from clearpes_firmware.stored import settings
 
 if sys.implementation.name != "micropython":
     from collections.abc import Callable
     from typing import Any
 
-    from clearpes_firmware.ports.interface import Buses, Driver
-    from clearpes_firmware.viper import ptr32
+    from clearpes_firmware.cpython.viper import ptr32
+    from clearpes_firmware.hal.interface import Buses, Driver
 
 
 def choose_sensors(

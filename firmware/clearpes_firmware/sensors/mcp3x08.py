@@ -9,7 +9,7 @@ if sys.implementation.name == "micropython":
 else:
     from typing import Any
 
-    from clearpes_firmware.viper import micropython, ptr8
+    from clearpes_firmware.cpython.viper import micropython, ptr8
 
 _START_SINGLE_ENDED = 0x60
 

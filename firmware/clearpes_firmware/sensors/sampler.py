@@ -19,8 +19,8 @@ else:
     from collections.abc import Callable
     from typing import Any
 
-    from clearpes_firmware.ports.interface import Driver
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32
+    from clearpes_firmware.hal.interface import Driver
 
 PERIOD_US = const(5000)
 _EARLY_US = const(PERIOD_US // 4)  # a tick counts from this long before its time

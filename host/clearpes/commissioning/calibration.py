@@ -11,7 +11,7 @@ from clearpes.commissioning.settings import Confirm, change_settings, counts_per
 from clearpes.errors import DeviceError, InputError
 from clearpes.link import Board
 from clearpes_firmware.dsp.signals import FULL_SCALE, MISSING
-from clearpes_firmware.settings import HIGHEST_GAIN, INPUT_NAMES, LOWEST_GAIN, UNIT_GAIN
+from clearpes_firmware.stored.settings import HIGHEST_GAIN, INPUT_NAMES, LOWEST_GAIN, UNIT_GAIN
 
 STEADY_S = 5  # a whole breath, at 12 a minute
 LEAST_STEP_CMH2O = 10.0  # a millimetre misread on the column is then 1%

@@ -16,7 +16,7 @@ from clearpes.link import Board
 from clearpes.link.board import SilenceError
 from clearpes_firmware.dsp.signals import FULL_SCALE, MISSING
 from clearpes_firmware.protocol import messages
-from clearpes_firmware.settings import INPUT_NAMES
+from clearpes_firmware.stored.settings import INPUT_NAMES
 
 _STALLED_S = 30.0
 _POLL_S = 0.1

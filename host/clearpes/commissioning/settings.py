@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 
 from clearpes.errors import DeviceError, InputError
 from clearpes.link import Board
-from clearpes_firmware import settings as stored
 from clearpes_firmware.dsp.signals import FULL_SCALE
 from clearpes_firmware.protocol import messages
+from clearpes_firmware.stored import settings as stored
 
 Value = str | int | float
 Confirm = Callable[[str], bool]

@@ -20,7 +20,7 @@ from clearpes.monitor.breaths import Figures
 from clearpes.monitor.history import History
 from clearpes.monitor.watch import WINDOW_S, Shown, Watch
 from clearpes.recording import Mark
-from clearpes_firmware.settings import INPUT_NAMES
+from clearpes_firmware.stored.settings import INPUT_NAMES
 
 _LOST_S = 0.8
 _MEASURE_S = 1

@@ -26,7 +26,13 @@ def link(folder: Path, entry: str) -> list[str]:
     linker = _Linker(folder)
     linker.load(entry.partition(".")[0])  # as an import would
     linker.load(entry)
-    return [path.relative_to(folder).as_posix() for path in linker.order]
+    return [path.relative_to(folder).as_posix() for path in linker.order if _has_code(path)]
+
+
+def _has_code(path: Path) -> bool:
+    """MicroPython would keep the name of a file that holds only a docstring."""
+    body = ast.parse(path.read_bytes()).body
+    return not all(isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant) for node in body)
 
 
 def _statements(body: list[ast.stmt]) -> Iterator[ast.stmt]:

@@ -5,7 +5,7 @@ import threading
 import time
 
 from clearpes_firmware.app import App
-from clearpes_firmware.ports import Port
+from clearpes_firmware.hal import Port
 from clearpes_firmware.ports.virtual import NAME, FileStore, LoopedSensors
 from clearpes_firmware.protocol.messages import COUNTER_MASK
 from clearpes_sim.board.wires import open_wire

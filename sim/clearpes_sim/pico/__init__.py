@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from clearpes.errors import DeviceError, InputError
 from clearpes.link import Board
-from clearpes_firmware.settings import SENSOR_NAMES
+from clearpes_firmware.stored.settings import SENSOR_NAMES
 from clearpes_sim.board.constants import fold_constants
 from clearpes_sim.board.names import share_local_names
 from clearpes_sim.board.process import usable_micropython

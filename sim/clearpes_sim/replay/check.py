@@ -14,11 +14,11 @@ from clearpes.methods.splice import lead_out
 from clearpes.result import Cleaned, Signal
 from clearpes_firmware import __version__
 from clearpes_firmware.core import Core
-from clearpes_firmware.description import CORE_ID
 from clearpes_firmware.dsp import signals
 from clearpes_firmware.protocol.fields import ROW_FIELDS
 from clearpes_firmware.protocol.messages import FLOW, INPUT_FIELDS, RAW
-from clearpes_firmware.settings import METHOD_NAMES
+from clearpes_firmware.serving.description import CORE_ID
+from clearpes_firmware.stored.settings import METHOD_NAMES
 from clearpes_sim.replay.stimulus import Stimulus
 
 _FIELD_NAMES = ("raw", "paw", "flow", "live", "live_flags", "pes", "heart_rate", "flags")

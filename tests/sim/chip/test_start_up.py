@@ -5,8 +5,8 @@ import pytest
 from clearpes.commissioning import change_settings
 from clearpes.commissioning.listen import listen
 from clearpes.link.line import Frame, encode
-from clearpes_firmware import settings, store
 from clearpes_firmware.protocol import messages
+from clearpes_firmware.stored import settings, store
 from clearpes_sim.chip import EmulatedPico
 from clearpes_sim.pico import to_levels
 from clearpes_tools.chip.boot import chip_uf2

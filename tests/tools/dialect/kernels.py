@@ -1,4 +1,4 @@
-from clearpes_firmware.viper import const, micropython, ptr32, uint
+from clearpes_firmware.cpython.viper import const, micropython, ptr32, uint
 
 _GAIN = const(3)
 OFFSET = const(-7 * _GAIN)

@@ -1,7 +1,7 @@
 import math
 from array import array
 
-from clearpes_firmware.viper import const, ptr32
+from clearpes_firmware.cpython.viper import const, ptr32
 
 from . import kernels
 from .kernels import OFFSET, peek

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from clearpes.errors import InputError
-from clearpes_firmware.settings import METHOD_NAMES
+from clearpes_firmware.stored.settings import METHOD_NAMES
 from clearpes_sim.chip import find_parts
 from clearpes_tools.bench.chip import WIRINGS, Measured, Trial, measure_all
 from clearpes_tools.bench.cycles import cycle_table

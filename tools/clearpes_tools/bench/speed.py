@@ -9,7 +9,7 @@ from clearpes.counts import to_counts
 from clearpes.result import Signal
 from clearpes_firmware.dsp.signals import RATE_HZ
 from clearpes_firmware.protocol.messages import BLOCK_SAMPLES
-from clearpes_firmware.settings import METHOD_NAMES
+from clearpes_firmware.stored.settings import METHOD_NAMES
 from clearpes_sim.heart import Heart
 from clearpes_sim.patient import simulate
 from clearpes_tools.cortex.firmware import Firmware

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from clearpes.errors import ClearpesWarning, DeviceError
-from clearpes_firmware.settings import METHOD_NAMES
+from clearpes_firmware.stored.settings import METHOD_NAMES
 from clearpes_tools.bench.cycles import BLOCK_CYCLES, ROWS, cycle_table, percent
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from clearpes.commissioning import change_settings
-from clearpes_firmware.settings import INPUT_NAMES
+from clearpes_firmware.stored.settings import INPUT_NAMES
 from clearpes_sim.chip import EmulatedPico, find_parts
 from clearpes_tools.flash.files import build
 from clearpes_tools.flash.image import PICOS, make_uf2, read_micropython

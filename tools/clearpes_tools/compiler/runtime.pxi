@@ -7,7 +7,7 @@ cimport cython
 from importlib import import_module
 from types import SimpleNamespace
 
-from clearpes_firmware.fingerprint import fingerprint
+from clearpes_firmware.cpython.fingerprint import fingerprint
 
 # x86-64's baseline has no vector minimum or product of 32-bit integers. So where the loader can choose
 # between versions of a function, a CLONED one has a second for AVX2, and the module still runs anywhere.

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
-from clearpes_firmware.fingerprint import fingerprint
+from clearpes_firmware.cpython.fingerprint import fingerprint
 from clearpes_tools.compiler.expressions import Build
 from clearpes_tools.compiler.program import Function, Program, Stage, Type, c_type, short_name
 from clearpes_tools.compiler.statements import Body, indent

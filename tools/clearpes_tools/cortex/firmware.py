@@ -18,7 +18,7 @@ from clearpes_tools.cortex.machine import Machine
 from clearpes_tools.cortex.mpy import CortexError, Kernel, cross_compile, kernel_names
 
 _PACKAGE = clearpes_firmware.__name__
-_STAND_INS = "viper"  # the board has its own, which cost nothing
+_STAND_INS = "cpython.viper"  # the board has its own, which cost nothing
 
 
 class Firmware:

@@ -29,7 +29,7 @@ class Rig:
         rows = np.repeat(pes, messages.INPUT_FIELDS).astype("<i2")
         sensors = LoopedSensors(self, io.BytesIO(rows.tobytes()))
         firmware.heap_locked = False
-        port = firmware.module("ports").Port("rig", self, sensors, self, FileStore(io.BytesIO()), None)
+        port = firmware.module("hal").Port("rig", self, sensors, self, FileStore(io.BytesIO()), None)
         self._app = firmware.module("app").App(port)
         firmware.heap_locked = True
 

@@ -17,9 +17,8 @@ PACKAGE = clearpes_firmware.__name__
 MAIN = "main.py"
 
 _NOT_FOR_A_PICO = (
-    "viper.py",
-    "fingerprint.py",
-    "ports/interface.py",
+    "cpython/",
+    "hal/interface.py",
     "ports/virtual.py",
     "ports/pi.py",
     "ports/pi_buses.py",
@@ -69,7 +68,7 @@ def build(target: Target, mpy_cross: Path | None = None) -> dict[str, bytes]:
         share_local_names(Path(folder))
         for source in sorted(copy.rglob("*.py")):
             name = source.relative_to(copy).as_posix()
-            if name != MAIN and name not in _NOT_FOR_A_PICO:
+            if name != MAIN and not name.startswith(_NOT_FOR_A_PICO):
                 # -s keeps this computer's folders out of the board's tracebacks and its heap.
                 # Line numbers and folders take 2.5 kB of it, so only the drivers keep theirs.
                 options = ("-s", name) if name.startswith("sensors/") else ("-O3", "-s", source.name)

@@ -13,7 +13,7 @@ from serial.tools.list_ports import comports
 from clearpes.errors import ClearpesWarning, DeviceError, InputError
 from clearpes.link import Board
 from clearpes.link.board import SilenceError
-from clearpes_firmware import store
+from clearpes_firmware.stored import store
 from clearpes_tools.flash.files import MAIN, PACKAGE, Target, build
 from clearpes_tools.flash.repl import Repl
 

@@ -12,7 +12,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32, uint
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32, uint
 
 _GAIN_REACH = const(6)
 _GAIN_TICKS = const(2 * _GAIN_REACH + 1)

@@ -12,7 +12,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32, uint
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32, uint
 
 LIVE_DELAY = const(16)  # samples: 80 ms, which leaves a host 20 ms for resampling
 _AHEAD = NEWEST_LEVEL_AGE + TICK_SAMPLES - LIVE_DELAY  # samples from the newest phase to the next output

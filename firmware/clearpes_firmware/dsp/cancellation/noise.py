@@ -13,7 +13,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32, uint
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32, uint
 
 _LIMIT_SIZES = const(3)
 _LARGEST = const(1 << 16)

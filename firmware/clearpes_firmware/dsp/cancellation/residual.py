@@ -15,7 +15,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32, uint
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32, uint
 
 SSA_WINDOW = const(16)  # ticks; a tick's result comes SSA_WINDOW - 1 ticks after it
 

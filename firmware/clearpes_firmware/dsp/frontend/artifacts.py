@@ -10,7 +10,7 @@ from clearpes_firmware.dsp.support.buffers import fill, peak_at, push, total, ze
 if sys.implementation.name == "micropython":
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, ptr32
+    from clearpes_firmware.cpython.viper import const, ptr32
 
 _FLAGS_KEPT = const(64)  # ticks: more than any method's delay
 _LONG_AGO = const(1000)  # ticks; counters stop here

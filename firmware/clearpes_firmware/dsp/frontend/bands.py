@@ -15,7 +15,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32
 
 BANDS = const(3)
 BAND_LAGS = array("i", (1, 3, 7))  # ticks from a band's newest value back to the level at its centre

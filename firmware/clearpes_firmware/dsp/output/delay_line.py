@@ -14,7 +14,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32, uint
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32, uint
 
 _LENGTH = const(512)
 # As in signals.py: a kernel can't see an imported constant.

@@ -17,7 +17,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32
 
 # The paper's window is 1.5 s. This one is 1.44 s, with enough points for what passes the low-pass.
 _POINTS = const(12)

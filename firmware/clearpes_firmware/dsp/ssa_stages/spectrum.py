@@ -14,7 +14,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32
 
 _TURN = const(1024)  # ticks in a cycle of bin 1
 _RATE_PER_TURN = const(15000)  # tenths of a beat a minute, at one beat a tick

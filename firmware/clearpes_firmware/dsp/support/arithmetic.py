@@ -10,7 +10,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32
 
 ONE = const(256)  # shares, weights and gains are Q8
 

@@ -6,7 +6,7 @@ from array import array
 if sys.implementation.name == "micropython":
     import micropython
 else:
-    from clearpes_firmware.viper import micropython, ptr32, uint
+    from clearpes_firmware.cpython.viper import micropython, ptr32, uint
 
 
 def zeros(count: int) -> "ptr32":

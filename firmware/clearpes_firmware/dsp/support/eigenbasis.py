@@ -17,7 +17,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32, uint
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32, uint
 
 _UNIT = const(1 << 14)
 _MEMORY_SHIFT = const(9)  # 512 ticks: 20 s

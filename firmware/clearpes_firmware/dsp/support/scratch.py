@@ -9,7 +9,7 @@ from array import array
 from clearpes_firmware.dsp.support.buffers import zeros
 
 if sys.implementation.name != "micropython":
-    from clearpes_firmware.viper import ptr32
+    from clearpes_firmware.cpython.viper import ptr32
 
 
 def scratch_of(stage: object) -> "list[ptr32]":

@@ -23,7 +23,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython
+    from clearpes_firmware.cpython.viper import const, micropython
 
 _SCORE_TICKS = const(176)  # fitted: 96 to 256
 _PRIOR_TICKS = const(15)  # of no score, so that a lucky start counts for little; fitted: 4 to 36

@@ -16,7 +16,7 @@ from clearpes_firmware.dsp.tracking.tracker import LEARNING_SPAN, Tracker
 if sys.implementation.name == "micropython":
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, ptr32
+    from clearpes_firmware.cpython.viper import const, ptr32
 
 _FIRST_START_TICKS = const(75)
 _TICKS_BETWEEN_STARTS = const(37)  # fitted: 20 to 60

@@ -20,7 +20,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32, uint
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32, uint
 
 STATES = const(128)
 MOST_SLIP = const(3)  # states in a tick; a path that strays further has jumped

@@ -12,7 +12,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32
 
 STEP_PER_BPM = const(44)  # 65536 / (60 * 25), rounded
 _SLOWEST_STEP = const(32 * STEP_PER_BPM)  # a normal and an ectopic beat may be followed as one

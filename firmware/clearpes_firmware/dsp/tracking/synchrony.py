@@ -16,7 +16,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32, uint
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32, uint
 
 # Slots of the state.
 MOVEMENT = const(0)  # the range of three means over a beat, as a level

@@ -18,7 +18,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32, uint
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32, uint
 
 PULSE = const(3)  # the table of the whole pulse, after one for each band
 TABLES = const(4)

@@ -18,7 +18,7 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32
 
 LEARNING_SPAN = FIT_AGE + FIT_REACH + BAND_SPAN  # calm ticks that an update needs
 

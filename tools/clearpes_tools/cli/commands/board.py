@@ -12,7 +12,7 @@ import clearpes
 from clearpes.commissioning import change_settings
 from clearpes.errors import DeviceError, InputError
 from clearpes.link import Board
-from clearpes_firmware.settings import SENSOR_NAMES
+from clearpes_firmware.stored.settings import SENSOR_NAMES
 from clearpes_sim.board import VirtualBoard, virtual_board
 from clearpes_sim.pico import stand_in_pico, to_levels
 from clearpes_sim.replay import Stimulus, from_recording, from_simulator

@@ -5,7 +5,7 @@ import click
 from clearpes.commissioning import read_calibration, zero
 from clearpes.commissioning.calibration import STEADY_S, wired
 from clearpes.errors import InputError
-from clearpes_firmware.settings import INPUT_NAMES
+from clearpes_firmware.stored.settings import INPUT_NAMES
 from clearpes_tools.cli import boards
 
 

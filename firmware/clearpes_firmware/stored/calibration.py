@@ -3,13 +3,13 @@
 import sys
 
 from clearpes_firmware.protocol.fields import Samples
-from clearpes_firmware.settings import FLOW_KEYS, GAIN, PAW_KEYS, PES_KEYS, UNIT_GAIN, ZERO
+from clearpes_firmware.stored.settings import FLOW_KEYS, GAIN, PAW_KEYS, PES_KEYS, UNIT_GAIN, ZERO
 
 if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32
 
 _RAIL = const(32767)  # FULL_SCALE, which a kernel can't import
 

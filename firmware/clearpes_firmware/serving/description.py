@@ -3,18 +3,19 @@
 import json
 import sys
 
-from clearpes_firmware import __version__, settings
+from clearpes_firmware import __version__
 from clearpes_firmware.dsp.signals import COUNTS_PER_BPM, COUNTS_PER_CMH2O, RATE_HZ
-from clearpes_firmware.ports import Port
+from clearpes_firmware.hal import Port
 from clearpes_firmware.protocol import messages
 from clearpes_firmware.protocol.frames import OVERHEAD_BYTES
+from clearpes_firmware.stored import settings
 
 # A hash of the core's source. Two boards with the same one must give the same results.
 if sys.implementation.name == "micropython":
     CORE_ID = ""  # filled in when the source is copied for a board
 else:
     from clearpes_firmware import dsp
-    from clearpes_firmware.fingerprint import fingerprint
+    from clearpes_firmware.cpython.fingerprint import fingerprint
 
     CORE_ID = fingerprint(dsp)[:8]
 

@@ -4,7 +4,7 @@ import sys
 from array import array
 
 from clearpes_firmware.dsp.signals import COUNTS_PER_BPM, COUNTS_PER_CMH2O, FULL_SCALE, RATE_HZ
-from clearpes_firmware.heap import collect, heap_lock, heap_unlock
+from clearpes_firmware.hal.heap import collect, heap_lock, heap_unlock
 from clearpes_firmware.protocol import messages
 from clearpes_firmware.protocol.fields import put_i32
 
@@ -15,7 +15,7 @@ else:
 
     import numpy as np
 
-    from clearpes_firmware.viper import ptr32
+    from clearpes_firmware.cpython.viper import ptr32
 
 _COUNT = messages.SPECTRUM_SAMPLES
 _QUIET_HZ = (20, 45)  # above the heart's harmonics, and below the mains

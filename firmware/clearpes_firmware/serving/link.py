@@ -10,8 +10,8 @@ if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.ports.interface import Stream
-    from clearpes_firmware.viper import const, micropython
+    from clearpes_firmware.cpython.viper import const, micropython
+    from clearpes_firmware.hal.interface import Stream
 
 INPUT_BYTES = const(128)  # what a stream is asked for at once
 _QUEUE_BYTES = const(2560)  # about half a second of results

@@ -2,16 +2,16 @@
 
 import sys
 
-from clearpes_firmware.commands import Commands
-from clearpes_firmware.heap import collect, heap_lock, heap_unlock
-from clearpes_firmware.link import Link
-from clearpes_firmware.ports import Port
-from clearpes_firmware.settings import Settings
+from clearpes_firmware.hal import Port
+from clearpes_firmware.hal.heap import collect, heap_lock, heap_unlock
+from clearpes_firmware.serving.commands import Commands
+from clearpes_firmware.serving.link import Link
+from clearpes_firmware.stored.settings import Settings
 
 if sys.implementation.name == "micropython":
     from micropython import const
 else:
-    from clearpes_firmware.viper import const
+    from clearpes_firmware.cpython.viper import const
 
 _REST_MS = const(2)
 _FAREWELL_RESTS = const(150)  # time for a full queue to leave at 115200 baud

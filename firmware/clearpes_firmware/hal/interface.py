@@ -6,8 +6,8 @@ The app calls these with the heap locked. None may allocate, and only `sleep_ms`
 
 from typing import Any, Protocol
 
+from clearpes_firmware.cpython.viper import ptr32
 from clearpes_firmware.protocol.fields import Samples
-from clearpes_firmware.viper import ptr32
 
 
 class Clock(Protocol):

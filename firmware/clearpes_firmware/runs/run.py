@@ -1,13 +1,13 @@
 """A run: numbered samples through the core and out as results, from a START to a STOP."""
 
-from clearpes_firmware.commands import Status
 from clearpes_firmware.core import Core
 from clearpes_firmware.dsp.signals import RESULT_FIELDS
 from clearpes_firmware.dsp.support.buffers import zeros
-from clearpes_firmware.link import Link
 from clearpes_firmware.protocol import messages
 from clearpes_firmware.protocol.fields import ROW_FIELDS, Samples, put_i32, put_results, put_u16
 from clearpes_firmware.protocol.frames import PAYLOAD
+from clearpes_firmware.serving.commands import Status
+from clearpes_firmware.serving.link import Link
 
 
 class Run(Status):

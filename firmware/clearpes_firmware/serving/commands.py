@@ -1,12 +1,12 @@
 """The board's answer to each command. Any of them may be repeated, so a host can retry a lost one."""
 
-from clearpes_firmware.heap import mem_free
-from clearpes_firmware.link import Link
-from clearpes_firmware.ports import Port
+from clearpes_firmware.hal import Port
+from clearpes_firmware.hal.heap import mem_free
 from clearpes_firmware.protocol import messages
 from clearpes_firmware.protocol.fields import copy, get_u16, put_i32, put_u16
 from clearpes_firmware.protocol.frames import MAX_PAYLOAD_BYTES, PAYLOAD, SEQUENCE, TYPE
-from clearpes_firmware.settings import METHOD, SETTING_COUNT, Settings
+from clearpes_firmware.serving.link import Link
+from clearpes_firmware.stored.settings import METHOD, SETTING_COUNT, Settings
 
 ANSWER = PAYLOAD + messages.REPLY_HEADER_BYTES
 _PAGE_BYTES = MAX_PAYLOAD_BYTES - messages.REPLY_HEADER_BYTES - messages.PAGE_TEXT

@@ -13,7 +13,7 @@ if sys.implementation.name == "micropython":
 else:
     from typing import Any
 
-    from clearpes_firmware.viper import const, ptr32
+    from clearpes_firmware.cpython.viper import const, ptr32
 
 FILES = ("settings.a", "settings.b")
 _FORMAT = const(1)

@@ -10,8 +10,8 @@ from clearpes_firmware.protocol.fields import get_i32
 if sys.implementation.name == "micropython":
     from micropython import const
 else:
-    from clearpes_firmware.ports.interface import Store
-    from clearpes_firmware.viper import const
+    from clearpes_firmware.cpython.viper import const
+    from clearpes_firmware.hal.interface import Store
 
 # A stored number is a place in one of these tables, so whatever is new goes at the end.
 METHOD_NAMES = ("adaptive", "ssa")  # as in dsp/signals.py

@@ -1,14 +1,14 @@
 """The commands that need the core."""
 
-from clearpes_firmware.commands import ANSWER, Commands
-from clearpes_firmware.link import Link
-from clearpes_firmware.ports import Port
+from clearpes_firmware.hal import Port
 from clearpes_firmware.protocol import messages
 from clearpes_firmware.protocol.fields import get_i32, get_samples, get_u16
 from clearpes_firmware.protocol.frames import PAYLOAD
-from clearpes_firmware.run import Run
-from clearpes_firmware.selftest import SelfTest
-from clearpes_firmware.settings import METHOD, METHOD_NAMES, Settings
+from clearpes_firmware.runs.run import Run
+from clearpes_firmware.runs.selftest import SelfTest
+from clearpes_firmware.serving.commands import ANSWER, Commands
+from clearpes_firmware.serving.link import Link
+from clearpes_firmware.stored.settings import METHOD, METHOD_NAMES, Settings
 
 
 class RunCommands(Commands):

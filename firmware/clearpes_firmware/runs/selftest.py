@@ -4,15 +4,15 @@ import sys
 
 from clearpes_firmware.dsp.signals import MISSING, RESULT_FIELDS
 from clearpes_firmware.protocol import messages
-from clearpes_firmware.run import Run
-from clearpes_firmware.vector import CHECKSUMS
+from clearpes_firmware.runs.run import Run
+from clearpes_firmware.runs.vector import CHECKSUMS
 
 if sys.implementation.name == "micropython":
     import micropython
     from micropython import const
 else:
-    from clearpes_firmware.ports.interface import Clock
-    from clearpes_firmware.viper import const, micropython, ptr32
+    from clearpes_firmware.cpython.viper import const, micropython, ptr32
+    from clearpes_firmware.hal.interface import Clock
 
 TEST_SAMPLES = const(4800)  # 24 s: every method has warmed up, and is taking the heart out
 

@@ -1,0 +1,1 @@
+"""What only CPython needs to run the firmware. None of it goes on a Pico."""

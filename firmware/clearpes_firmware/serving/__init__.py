@@ -1,0 +1,1 @@
+"""The board's end of the protocol. It needs neither the core nor a sensor."""
