@@ -11,8 +11,8 @@ from clearpes.errors import InputError
 from clearpes.formats import read
 from clearpes.mechanics.analysis import analyze_signals
 from clearpes.mechanics.finding import check_ecw
+from clearpes.mechanics.records.times import Time, choose
 from clearpes.mechanics.results import Results
-from clearpes.mechanics.times import Time, choose
 from clearpes.methods.segments import Progress
 from clearpes.recording import Recording
 from clearpes.report import write_all

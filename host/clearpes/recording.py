@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from clearpes.errors import InputError
+from clearpes.naming.labels import Role, has_label
 from clearpes.result import Signal
-
-Role = Literal["pes", "paw", "flow", "true_pes", "pga", "edi"]
 
 _MOST_CHANNELS_LISTED = 20
 
@@ -68,8 +66,6 @@ class Recording:
 
     def channel(self, wanted: str | int) -> Channel:
         """A channel by name, or by number from 1, in its own unit and at its own rate."""
-        from clearpes.formats.matching import find_channel  # which imports this module
-
         return find_channel(self.path, self.channels, wanted)
 
     def require_pes(self) -> Signal:
@@ -85,6 +81,24 @@ class Recording:
                 f"(and --unit, if it needs one) from: {list_channels(self.channels)}"
             )
         return self.pes
+
+
+def find_channel(path: Path, channels: Sequence[Channel], wanted: str | int) -> Channel:
+    text = str(wanted).strip()
+    found = [channel for channel in channels if channel.name == wanted] or [
+        channel
+        for channel in channels
+        if isinstance(wanted, str) and has_label(channel.name, channel.unit, text)
+    ]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        problem = f"{len(found)} channels are named {text!r}; choose by number"
+    elif text.isdecimal() and 1 <= int(text) <= len(channels):
+        return channels[int(text) - 1]
+    else:
+        problem = f"there is no channel {text!r}; choose by name or number"
+    raise InputError(f"{path}: {problem}: {list_channels(channels)}")
 
 
 def list_channels(channels: Sequence[Channel]) -> str:

@@ -10,8 +10,8 @@ from itertools import product
 import numpy as np
 
 from clearpes.result import Signal
-from clearpes_sim.effort import make_efforts
-from clearpes_sim.heart import Heart, make_ripple, make_rng
+from clearpes_sim.patient.effort import make_efforts
+from clearpes_sim.patient.heart import Heart, make_ripple, make_rng
 
 FS = 200.0
 DURATION_S = 90.0

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import clearpes_firmware
 from clearpes_firmware.serving.description import CORE_ID
-from clearpes_sim.edits import Edit, apply_edits, span
+from clearpes_sim.staging.edits import Edit, apply_edits, span
 
 # The other operators give the same low 32 bits whatever the load's high bits are.
 _SIGN_SENSITIVE = {ast.RShift: ">>", ast.FloorDiv: "//", ast.Mod: "%"}

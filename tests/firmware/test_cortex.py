@@ -6,8 +6,8 @@ from array import array
 import numpy as np
 import pytest
 
-from clearpes.counts import to_counts
 from clearpes.link.line import Frame, encode
+from clearpes.signals.counts import to_counts
 from clearpes_firmware.core import Core
 from clearpes_firmware.dsp.signals import FULL_SCALE, METHOD_COUNT, MISSING, RATE_HZ, RESULT_FIELDS
 from clearpes_firmware.protocol import messages

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from clearpes.counts import to_counts
+from clearpes.signals.counts import to_counts
 from clearpes_firmware.dsp import signals
-from clearpes_sim.heart import Heart, make_ripple, make_rng
 from clearpes_sim.patient import simulate
+from clearpes_sim.patient.heart import Heart, make_ripple, make_rng
 
 HOUR = 3600 * signals.RATE_HZ
 

@@ -23,8 +23,8 @@ from clearpes.link import Board
 from clearpes_firmware.dsp.signals import MISSING
 from clearpes_firmware.ports import pi
 from clearpes_sim.board.wires import Terminal
-from clearpes_sim.heart import Heart
 from clearpes_sim.patient import simulate
+from clearpes_sim.patient.heart import Heart
 from clearpes_sim.pico import to_levels
 from clearpes_sim.pico.devices import World
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import clearpes_firmware
-from clearpes.counts import to_counts
+from clearpes.signals.counts import to_counts
 from clearpes_firmware.dsp.signals import FULL_SCALE, MISSING
 from clearpes_firmware.protocol import messages
 from clearpes_firmware.runs.spectrum import Spectrum

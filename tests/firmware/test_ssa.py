@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from clearpes.counts import to_counts
 from clearpes.methods.filters import design
+from clearpes.signals.counts import to_counts
 from clearpes_firmware.core import Core
 from clearpes_firmware.dsp import signals
 from clearpes_firmware.dsp.frontend.decimator import CMH2O, TICK_HZ

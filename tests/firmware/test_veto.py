@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from clearpes.counts import to_counts
+from clearpes.signals.counts import to_counts
 from clearpes_firmware.dsp.output.delay_line import DelayLine
 from clearpes_firmware.dsp.output.veto import FlowVeto
 from clearpes_firmware.dsp.signals import FULL_SCALE, IRREGULAR, MISSING, NO_HEART
 from clearpes_firmware.protocol.messages import COUNTS_PER_L_S
-from clearpes_sim.events import Event
-from clearpes_sim.heart import Heart
 from clearpes_sim.patient import MODES, simulate
-from clearpes_sim.scenarios import SCENARIOS
+from clearpes_sim.patient.events import Event
+from clearpes_sim.patient.heart import Heart
+from clearpes_sim.patient.scenarios import SCENARIOS
 
 TICK_HZ = 25
 LEVELS_PER_CMH2O = 1600

@@ -8,8 +8,8 @@ from scipy import signal
 
 import clearpes
 from clearpes import Flag
-from clearpes_sim.heart import Heart, add_heart
 from clearpes_sim.patient import simulate
+from clearpes_sim.patient.heart import Heart, add_heart
 
 FS = 200
 NOT_LOCKED = Flag.WARMING_UP | Flag.NO_HEART

@@ -5,8 +5,8 @@ import pytest
 
 import clearpes
 from clearpes.methods import deshape, dssst, segments
-from clearpes_sim.events import Event
 from clearpes_sim.patient import simulate
+from clearpes_sim.patient.events import Event
 from clearpes_tools.bench.heart_rate import compare, find_beats
 
 FS = 25

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import clearpes
-from clearpes.mechanics.closures import CLIMBING, FALLING
-from clearpes.mechanics.events import ASYNCHRONIES
 from clearpes.mechanics.finding import find_breaths
-from clearpes.mechanics.measure import STILL_LEAVING
-from clearpes_sim.scenarios import SCENARIOS
+from clearpes.mechanics.measurement.measure import STILL_LEAVING
+from clearpes.mechanics.records.events import ASYNCHRONIES
+from clearpes.mechanics.ventilation.closures import CLIMBING, FALLING
+from clearpes_sim.patient.scenarios import SCENARIOS
 
 pytestmark = pytest.mark.filterwarnings("ignore::clearpes.ClearpesWarning")
 DURATION_S = 75

@@ -8,14 +8,14 @@ import pytest
 
 import clearpes
 from clearpes.mechanics import latest_breaths
-from clearpes.mechanics.breath import QUANTITIES
 from clearpes.mechanics.finding import find_breaths
-from clearpes_sim.events import Event
-from clearpes_sim.heart import Heart, add_heart
-from clearpes_sim.lung import Lung
+from clearpes.mechanics.records.breath import QUANTITIES
 from clearpes_sim.patient import MODES, simulate
-from clearpes_sim.truth import true_breaths
-from clearpes_sim.ventilator import PressureSupport
+from clearpes_sim.patient.events import Event
+from clearpes_sim.patient.heart import Heart, add_heart
+from clearpes_sim.patient.lung import Lung
+from clearpes_sim.patient.truth import true_breaths
+from clearpes_sim.patient.ventilator import PressureSupport
 from clearpes_tools.bench.breaths import NUMBERS, Score, score_mode
 
 pytestmark = pytest.mark.filterwarnings("ignore::clearpes.ClearpesWarning")

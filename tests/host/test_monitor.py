@@ -28,8 +28,8 @@ from clearpes.monitor.bedside import Bedside, Subject
 from clearpes.monitor.watch import Shown, Watch
 from clearpes.output import write_csv
 from clearpes_sim.faults import Fault, faulty_board
+from clearpes_sim.patient.scenarios import SCENARIOS
 from clearpes_sim.replay import from_simulator
-from clearpes_sim.scenarios import SCENARIOS
 
 RAMP = np.repeat(np.arange(20_000)[:, None], 3, axis=1)
 STEADY = np.array([[200, 1200, 500]])

@@ -10,15 +10,15 @@ import pytest
 import clearpes
 from clearpes import Flag
 from clearpes.link import Block, Signals
-from clearpes.mechanics.events import ASYNCHRONIES
 from clearpes.mechanics.finding import find_breaths
+from clearpes.mechanics.records.events import ASYNCHRONIES
 from clearpes.monitor import breaths
 from clearpes.monitor.history import History
 from clearpes.monitor.settling import Settler
 from clearpes.monitor.watch import WINDOW_S, Watch
 from clearpes.result import Cleaned
 from clearpes_firmware.dsp.signals import MISSING
-from clearpes_sim.scenarios import SCENARIOS
+from clearpes_sim.patient.scenarios import SCENARIOS
 
 FS = 100
 pytestmark = pytest.mark.filterwarnings("ignore::clearpes.errors.ClearpesWarning")

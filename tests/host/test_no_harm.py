@@ -5,8 +5,8 @@ import pytest
 
 import clearpes
 from clearpes import Flag, InputError
-from clearpes_sim.heart import Heart, add_heart
-from clearpes_sim.scenarios import SCENARIOS
+from clearpes_sim.patient.heart import Heart, add_heart
+from clearpes_sim.patient.scenarios import SCENARIOS
 
 FS = 200
 DURATION_S = 60

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import clearpes
-from clearpes_sim.effort import Drive
-from clearpes_sim.events import Event
-from clearpes_sim.lung import Lung
-from clearpes_sim.scenarios import SCENARIOS
-from clearpes_sim.ventilator import PressureAssistControl, PressureSupport
+from clearpes_sim.patient.effort import Drive
+from clearpes_sim.patient.events import Event
+from clearpes_sim.patient.lung import Lung
+from clearpes_sim.patient.scenarios import SCENARIOS
+from clearpes_sim.patient.ventilator import PressureAssistControl, PressureSupport
 
 pytestmark = pytest.mark.filterwarnings("ignore::clearpes.ClearpesWarning")
 FS = 100

@@ -11,9 +11,9 @@ import clearpes
 from clearpes import Flag, InputError
 from clearpes.methods import ssa_offline
 from clearpes.methods.filters import design, find_notch_hz, zero_phase
-from clearpes_sim.events import Event
-from clearpes_sim.heart import Heart
 from clearpes_sim.patient import simulate
+from clearpes_sim.patient.events import Event
+from clearpes_sim.patient.heart import Heart
 
 WHOLE = ["ssa-offline", "filter"]
 every_method = pytest.mark.parametrize("method", ["ssa", *WHOLE])

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import clearpes
-from clearpes.mechanics.exclusions import EXCLUDED, SPLICED
-from clearpes.mechanics.times import stretch
+from clearpes.mechanics.records.times import stretch
+from clearpes.mechanics.signals.exclusions import EXCLUDED, SPLICED
 from clearpes.report.study_row import study_row
 from clearpes.report.summary import summarise
-from clearpes_sim.events import Event
-from clearpes_sim.scenarios import SCENARIOS
+from clearpes_sim.patient.events import Event
+from clearpes_sim.patient.scenarios import SCENARIOS
 
 pytestmark = pytest.mark.filterwarnings("ignore::clearpes.ClearpesWarning")
 

@@ -1,8 +1,8 @@
 """The rewrites that fit the firmware into the virtual board's heap must change nothing else."""
 
-from clearpes_sim.board.constants import fold_constants
-from clearpes_sim.board.linker import link
-from clearpes_sim.board.names import share_local_names
+from clearpes_sim.staging.constants import fold_constants
+from clearpes_sim.staging.linker import link
+from clearpes_sim.staging.names import share_local_names
 
 
 def rewritten(rewrite, folder, **modules):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from clearpes import InputError
-from clearpes_sim.heart import Heart, add_heart, make_ripple, make_rng
+from clearpes_sim.patient.heart import Heart, add_heart, make_ripple, make_rng
 
 FS = 200
 STEADY = Heart(bpm=60, variability=0, sinus_arrhythmia=0, breath_modulation=0)

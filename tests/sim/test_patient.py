@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from clearpes import ClearpesWarning, InputError
-from clearpes_sim.circuit import TUBING_CMH2O_S_PER_L
-from clearpes_sim.effort import profile
-from clearpes_sim.events import Event
-from clearpes_sim.heart import Heart
-from clearpes_sim.lung import Lung
 from clearpes_sim.patient import MODES, simulate
-from clearpes_sim.ventilator import PressureSupport, VolumeControl
+from clearpes_sim.patient.circuit import TUBING_CMH2O_S_PER_L
+from clearpes_sim.patient.effort import profile
+from clearpes_sim.patient.events import Event
+from clearpes_sim.patient.heart import Heart
+from clearpes_sim.patient.lung import Lung
+from clearpes_sim.patient.ventilator import PressureSupport, VolumeControl
 
 # The default patient and ventilators.
 RESISTANCE, ELASTANCE, CHEST_WALL, RELAXED_PES = 10, 25, 5, 8

@@ -9,14 +9,19 @@ import numpy as np
 import pytest
 
 from clearpes import InputError
-from clearpes_sim.circuit import Tubing
-from clearpes_sim.effort import PASSIVE, Drive, Entrainment
-from clearpes_sim.events import PRESS_CMH2O, Event
-from clearpes_sim.lung import Lung
 from clearpes_sim.patient import simulate
-from clearpes_sim.scenarios import SCENARIOS, find_scenario
-from clearpes_sim.sensors import Sensors
-from clearpes_sim.ventilator import ALL_MODES, PressureAssistControl, PressureSupport, VolumeAssistControl
+from clearpes_sim.patient.circuit import Tubing
+from clearpes_sim.patient.effort import PASSIVE, Drive, Entrainment
+from clearpes_sim.patient.events import PRESS_CMH2O, Event
+from clearpes_sim.patient.lung import Lung
+from clearpes_sim.patient.scenarios import SCENARIOS, find_scenario
+from clearpes_sim.patient.sensors import Sensors
+from clearpes_sim.patient.ventilator import (
+    ALL_MODES,
+    PressureAssistControl,
+    PressureSupport,
+    VolumeAssistControl,
+)
 
 FS = 200
 

@@ -13,16 +13,16 @@ from playwright.sync_api import expect
 
 import clearpes
 from clearpes.mechanics import ChestWall, OccludedEffort, Occlusion
-from clearpes.mechanics.efforts import EXPIRATORY
+from clearpes.mechanics.measurement.efforts import EXPIRATORY
 from clearpes.output import write_csv
 from clearpes.report import FILES, html, write_all
 from clearpes.report.breaths import bland_altman
 from clearpes.report.heart import mean_beat
 from clearpes.report.questions import answers
 from clearpes.report.summary import summarise
-from clearpes_sim.events import Event
 from clearpes_sim.patient import simulate
-from clearpes_sim.scenarios import SCENARIOS
+from clearpes_sim.patient.events import Event
+from clearpes_sim.patient.scenarios import SCENARIOS
 
 pytestmark = pytest.mark.filterwarnings("ignore::clearpes.ClearpesWarning")
 

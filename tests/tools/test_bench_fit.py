@@ -11,18 +11,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from clearpes.counts import to_counts
 from clearpes.errors import InputError
+from clearpes.signals.counts import to_counts
 from clearpes_firmware import dsp
 from clearpes_firmware.core import Core
 from clearpes_sim.corpus import Case
-from clearpes_tools.bench import fit_command, stages
+from clearpes_tools.bench import stages
 from clearpes_tools.bench.fitting import marks
 from clearpes_tools.bench.fitting.patients import Patient, make_patients
 from clearpes_tools.bench.fitting.score import score
 from clearpes_tools.bench.fitting.search import search
 from clearpes_tools.bench.fitting.variable_build import VariableBuild
 from clearpes_tools.cli import run
+from clearpes_tools.cli.benchmarks import fit_command
 
 _IMPORT = "from clearpes_firmware.cpython.viper import const, micropython\n"
 

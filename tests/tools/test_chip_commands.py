@@ -3,7 +3,7 @@
 import pytest
 
 from clearpes_sim.chip.parts import FOLDER_VARIABLE
-from clearpes_tools.bench import chip_command
+from clearpes_tools.cli.benchmarks import chip_command
 
 
 @pytest.fixture(autouse=True)

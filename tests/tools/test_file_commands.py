@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import clearpes
-from clearpes_sim.events import Event
-from clearpes_sim.heart import Heart
 from clearpes_sim.patient import simulate
+from clearpes_sim.patient.events import Event
+from clearpes_sim.patient.heart import Heart
 
 
 @pytest.fixture(autouse=True)

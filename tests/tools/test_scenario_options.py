@@ -9,13 +9,13 @@ import pytest
 
 import clearpes
 from clearpes_firmware.dsp.signals import RATE_HZ
-from clearpes_sim.circuit import Tubing
-from clearpes_sim.effort import Drive, Entrainment
-from clearpes_sim.events import Event
-from clearpes_sim.lung import Lung
-from clearpes_sim.scenarios import SCENARIOS, Scenario
-from clearpes_sim.sensors import Sensors
-from clearpes_sim.ventilator import PressureAssistControl, PressureSupport, VolumeAssistControl
+from clearpes_sim.patient.circuit import Tubing
+from clearpes_sim.patient.effort import Drive, Entrainment
+from clearpes_sim.patient.events import Event
+from clearpes_sim.patient.lung import Lung
+from clearpes_sim.patient.scenarios import SCENARIOS, Scenario
+from clearpes_sim.patient.sensors import Sensors
+from clearpes_sim.patient.ventilator import PressureAssistControl, PressureSupport, VolumeAssistControl
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,8 @@ from types import SimpleNamespace
 import pytest
 
 from clearpes_sim.chip.parts import FOLDER_VARIABLE
-from clearpes_tools.bench import speed, speed_command, speed_files, speed_host
+from clearpes_tools.bench import speed, speed_files, speed_host
+from clearpes_tools.cli.benchmarks import speed_command
 
 pytestmark = pytest.mark.long
 

@@ -14,17 +14,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clearpes import stretches
 from clearpes.capture import chunks
 from clearpes.commissioning import Calibration
 from clearpes.errors import DeviceError, InputError
-from clearpes.formats.source import Source, printable
 from clearpes.link import Description, Method
 from clearpes.link.replies import parse_description
 from clearpes.link.signals import align, delay_of, lost_rows
+from clearpes.naming.units import printable
+from clearpes.reading.source import Source
 from clearpes.recording import Mark
 from clearpes.result import Cleaned, Signal
-from clearpes.signature import SIGNATURE
+from clearpes.signals import stretches
+from clearpes.support.signature import SIGNATURE
 from clearpes_firmware.protocol.fields import ROW_FIELDS
 
 _MOST_SAMPLES = 30_000_000  # 41 hours at 200 Hz, and 2 GB as signals

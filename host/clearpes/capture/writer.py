@@ -15,12 +15,12 @@ import numpy as np
 
 from clearpes.capture import chunks
 from clearpes.commissioning import read_calibration
-from clearpes.counts import Counts
 from clearpes.errors import ClearpesError, InputError
-from clearpes.formats.source import printable
 from clearpes.link import Block, Board, Stream
+from clearpes.naming.units import printable
 from clearpes.output import check_output, sync_file, sync_folder
-from clearpes.signature import SIGNATURE
+from clearpes.signals.counts import Counts
+from clearpes.support.signature import SIGNATURE
 from clearpes_firmware import __version__
 
 LONGEST_MARK = 200

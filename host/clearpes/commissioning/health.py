@@ -10,10 +10,10 @@ import numpy as np
 from clearpes.commissioning.calibration import Calibration, read_calibration
 from clearpes.commissioning.listen import listen
 from clearpes.commissioning.settings import counts_per_unit
-from clearpes.counts import Counts
 from clearpes.errors import DeviceError
 from clearpes.link import Board
 from clearpes.link.board import SilenceError
+from clearpes.signals.counts import Counts
 from clearpes_firmware.dsp.signals import FULL_SCALE, MISSING
 from clearpes_firmware.protocol import messages
 from clearpes_firmware.stored.settings import INPUT_NAMES

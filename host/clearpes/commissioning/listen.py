@@ -4,9 +4,9 @@ import time
 
 import numpy as np
 
-from clearpes.counts import Counts
 from clearpes.errors import DeviceError
 from clearpes.link import Board
+from clearpes.signals.counts import Counts
 from clearpes_firmware.dsp.signals import MISSING
 from clearpes_firmware.protocol.messages import INPUT_FIELDS
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from clearpes.formats import biopac, capture, edf, labchart_text, mat, npz, physionet, wav, xlsx
-from clearpes.formats.choices import Choice, choose
-from clearpes.formats.limits import check_size
-from clearpes.formats.roles import assemble
-from clearpes.formats.source import Format, Source
+from clearpes.reading.choices import Choice, choose
+from clearpes.reading.limits import check_size
+from clearpes.reading.roles import assemble
+from clearpes.reading.source import Format, Source
 from clearpes.recording import Recording
 
 # The first match wins. A WFDB signal file has no signature, and may even be a .mat or a .wav.

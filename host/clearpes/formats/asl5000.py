@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from clearpes.formats.labels import is_time, split_label
-from clearpes.formats.limits import check_samples
-from clearpes.formats.sampling import to_channels
-from clearpes.formats.source import Contents, Source, as_signal
-from clearpes.formats.table import Column, Table, read_table
-from clearpes.formats.units import CMH2O_PER, LITRES_PER
-from clearpes.formats.volume import slope
+from clearpes.naming.labels import is_time, split_label
+from clearpes.naming.units import CMH2O_PER, LITRES_PER
+from clearpes.reading.limits import check_samples
+from clearpes.reading.source import Contents, Source, as_signal
+from clearpes.reading.volume import slope
 from clearpes.recording import Channel
 from clearpes.result import Signal
+from clearpes.tables.sampling import to_channels
+from clearpes.tables.table import Column, Table, read_table
 
 NAME = "asl5000"
 

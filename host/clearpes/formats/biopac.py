@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from clearpes.formats.limits import check_channels, check_claim, check_samples, check_unpacked
-from clearpes.formats.source import Contents, Source, as_signal
-from clearpes.formats.units import tidy_unit
+from clearpes.naming.units import tidy_unit
+from clearpes.reading.limits import check_channels, check_claim, check_samples, check_unpacked
+from clearpes.reading.source import Contents, Source, as_signal
 from clearpes.recording import Channel, Mark
 
 NAME = "biopac"

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from clearpes.formats.cells import is_value, parse_cell
-from clearpes.formats.layout import find_separator, split_cells, stated_layout
-from clearpes.formats.limits import check_channels
-from clearpes.formats.sampling import to_channels
-from clearpes.formats.source import Contents, Source
-from clearpes.formats.table import read_table
-from clearpes.formats.units import SECONDS_PER, known_unit, plain
+from clearpes.naming.units import SECONDS_PER, known_unit, plain
+from clearpes.reading.limits import check_channels
+from clearpes.reading.source import Contents, Source
 from clearpes.recording import Channel
+from clearpes.tables.cells import is_value, parse_cell
+from clearpes.tables.layout import find_separator, split_cells, stated_layout
+from clearpes.tables.sampling import to_channels
+from clearpes.tables.table import read_table
 
 NAME = "biopac-text"
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from clearpes.formats.source import Contents, Source
-from clearpes.recording import Channel, Role
+from clearpes.naming.labels import Role
+from clearpes.reading.source import Contents, Source
+from clearpes.recording import Channel
 from clearpes.result import Signal
-from clearpes.signature import starts_as_capture
+from clearpes.support.signature import starts_as_capture
 
 NAME = "capture"
 

@@ -1,8 +1,8 @@
 """CSV, TSV and other plain tables: any text that no other format claims."""
 
-from clearpes.formats.sampling import to_contents
-from clearpes.formats.source import Contents, Source
-from clearpes.formats.table import read_table
+from clearpes.reading.source import Contents, Source
+from clearpes.tables.sampling import to_contents
+from clearpes.tables.table import read_table
 
 NAME = "csv"
 

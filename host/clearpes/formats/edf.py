@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from clearpes.formats.cut_off import whole_part
-from clearpes.formats.labels import split_label
-from clearpes.formats.limits import check_channels, check_claim, check_samples
-from clearpes.formats.source import Contents, Source, as_signal
-from clearpes.formats.units import tidy_unit
+from clearpes.naming.labels import split_label
+from clearpes.naming.units import tidy_unit
+from clearpes.reading.cut_off import whole_part
+from clearpes.reading.limits import check_channels, check_claim, check_samples
+from clearpes.reading.source import Contents, Source, as_signal
 from clearpes.recording import Channel, Mark
 
 NAME = "edf"

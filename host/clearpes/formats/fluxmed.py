@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from clearpes.formats.sampling import to_channels
-from clearpes.formats.source import Contents, Source
-from clearpes.formats.table import read_table
+from clearpes.reading.source import Contents, Source
+from clearpes.tables.sampling import to_channels
+from clearpes.tables.table import read_table
 
 NAME = "fluxmed"
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from clearpes.errors import InputError
 from clearpes.formats import delimited, find_format, physionet
-from clearpes.formats.source import Source
+from clearpes.reading.source import Source
 
 # A file with one of these suffixes is tried even if nothing recognises it, so that a bad one is reported.
 _SUFFIXES = frozenset(

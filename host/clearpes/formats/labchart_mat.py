@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clearpes.formats.blocks import choose_or_join
-from clearpes.formats.limits import check_channels, check_samples
-from clearpes.formats.source import Contents, Source, as_signal
-from clearpes.formats.units import tidy_unit
-from clearpes.formats.variables import Variables, Workspace, listing, texts
+from clearpes.arrays.variables import Variables, Workspace, listing, texts
+from clearpes.naming.units import tidy_unit
+from clearpes.reading.blocks import choose_or_join
+from clearpes.reading.limits import check_channels, check_samples
+from clearpes.reading.source import Contents, Source, as_signal
 from clearpes.recording import Channel, Mark
 
 _NEEDED = ("data", "datastart", "dataend", "titles", "samplerate", "unittext", "unittextmap")

@@ -7,15 +7,15 @@ from itertools import chain, groupby, islice
 
 import numpy as np
 
-from clearpes.formats.blocks import choose_or_join
-from clearpes.formats.cells import is_value, parse_cell
-from clearpes.formats.layout import SPACES, split_cells, stated_layout
-from clearpes.formats.limits import check_samples
-from clearpes.formats.sampling import to_channels
-from clearpes.formats.source import Contents, Source
-from clearpes.formats.table import parse_rows
-from clearpes.formats.units import SECONDS_PER, plain
+from clearpes.naming.units import SECONDS_PER, plain
+from clearpes.reading.blocks import choose_or_join
+from clearpes.reading.limits import check_samples
+from clearpes.reading.source import Contents, Source
 from clearpes.recording import Mark
+from clearpes.tables.cells import is_value, parse_cell
+from clearpes.tables.layout import SPACES, split_cells, stated_layout
+from clearpes.tables.sampling import to_channels
+from clearpes.tables.table import parse_rows
 
 NAME = "labchart"
 

@@ -3,12 +3,12 @@
 import re
 from typing import Any
 
+from clearpes.arrays import mat_checks, mat_values
+from clearpes.arrays.variables import Workspace
+from clearpes.arrays.workspace import from_arrays
 from clearpes.errors import InputError
-from clearpes.formats import mat_checks, mat_values
-from clearpes.formats.arrays import from_arrays
 from clearpes.formats.labchart_mat import from_labchart, holds_labchart
-from clearpes.formats.source import Contents, Source
-from clearpes.formats.variables import Workspace
+from clearpes.reading.source import Contents, Source
 
 NAME = "mat"
 
@@ -27,7 +27,7 @@ def load(source: Source) -> Contents:
     workspace = Workspace()
     with source.parsing("a MATLAB file"):
         if source.head[_VERSION_AT] in _VERSION_7_3:
-            from clearpes.formats.mat_hdf5 import read_hdf5
+            from clearpes.arrays.mat_hdf5 import read_hdf5
 
             values, with_objects = read_hdf5(source)
         else:

@@ -5,10 +5,11 @@ import zipfile
 
 from numpy.lib import format as npy
 
-from clearpes.formats.arrays import from_arrays
-from clearpes.formats.limits import check_archive, check_claim, check_samples
-from clearpes.formats.source import Contents, Source, printable
-from clearpes.formats.variables import Workspace
+from clearpes.arrays.variables import Workspace
+from clearpes.arrays.workspace import from_arrays
+from clearpes.naming.units import printable
+from clearpes.reading.limits import check_archive, check_claim, check_samples
+from clearpes.reading.source import Contents, Source
 
 NAME = "npz"
 

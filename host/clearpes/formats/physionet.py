@@ -10,12 +10,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from clearpes.formats.blocks import Block, join
-from clearpes.formats.cut_off import whole_part
-from clearpes.formats.held_back import held_back
-from clearpes.formats.limits import check_channels, check_samples
-from clearpes.formats.source import Contents, Source, as_signal
-from clearpes.formats.units import tidy_unit
+from clearpes.naming.units import tidy_unit
+from clearpes.reading.blocks import Block, join
+from clearpes.reading.cut_off import whole_part
+from clearpes.reading.held_back import held_back
+from clearpes.reading.limits import check_channels, check_samples
+from clearpes.reading.source import Contents, Source, as_signal
 from clearpes.recording import Channel
 
 NAME = "wfdb"

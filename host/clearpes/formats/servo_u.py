@@ -2,13 +2,12 @@
 
 from dataclasses import replace
 
-from clearpes.formats.labels import role_of
-from clearpes.formats.layout import find_layout
-from clearpes.formats.sampling import to_channels
-from clearpes.formats.source import Contents, Source
-from clearpes.formats.table import read_table
-from clearpes.formats.units import CMH2O_PER, LITRES_PER_SECOND_PER, plain
-from clearpes.recording import Role
+from clearpes.naming.labels import Role, role_of
+from clearpes.naming.units import CMH2O_PER, LITRES_PER_SECOND_PER, plain
+from clearpes.reading.source import Contents, Source
+from clearpes.tables.layout import find_layout
+from clearpes.tables.sampling import to_channels
+from clearpes.tables.table import read_table
 
 NAME = "servo-u"
 

@@ -3,10 +3,10 @@
 import io
 import struct
 
-from clearpes.formats.cut_off import whole_part
-from clearpes.formats.held_back import held_back
-from clearpes.formats.limits import check_channels, check_claim, check_samples
-from clearpes.formats.source import Contents, Source, as_signal
+from clearpes.reading.cut_off import whole_part
+from clearpes.reading.held_back import held_back
+from clearpes.reading.limits import check_channels, check_claim, check_samples
+from clearpes.reading.source import Contents, Source, as_signal
 from clearpes.recording import Channel
 
 NAME = "wav"

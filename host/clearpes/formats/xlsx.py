@@ -8,10 +8,10 @@ from typing import Any
 
 from clearpes.errors import InputError
 from clearpes.formats import asl5000, biopac_text, delimited, fluxmed, labchart_text, servo_u
-from clearpes.formats.blocks import check_block
-from clearpes.formats.layout import find_layout
-from clearpes.formats.limits import MOST_CHANNELS, check_archive, check_channels, check_unpacked
-from clearpes.formats.source import Contents, Format, Source
+from clearpes.reading.blocks import check_block
+from clearpes.reading.limits import MOST_CHANNELS, check_archive, check_channels, check_unpacked
+from clearpes.reading.source import Contents, Format, Source
+from clearpes.tables.layout import find_layout
 
 NAME = "xlsx"
 

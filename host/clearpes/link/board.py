@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
 
-from clearpes.counts import Counts
 from clearpes.errors import DeviceError, InputError
 from clearpes.link import replies
 from clearpes.link.line import Frame, Line, encode
 from clearpes.link.replies import Block, Description, Method, Status
 from clearpes.link.timeline import Timeline
+from clearpes.signals.counts import Counts
 from clearpes_firmware.protocol import messages
 
 _RETRY_S = 0.25

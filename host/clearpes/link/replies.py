@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from clearpes.counts import Counts
 from clearpes.errors import DeviceError
+from clearpes.signals.counts import Counts
 from clearpes_firmware.protocol import messages
 from clearpes_firmware.protocol.fields import ROW_FIELDS, get_i32, get_u16
 

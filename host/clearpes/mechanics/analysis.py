@@ -8,23 +8,23 @@ from numpy.typing import ArrayLike
 
 from clearpes.errors import ClearpesWarning
 from clearpes.flags import Flag
-from clearpes.mechanics.breath import Breath
-from clearpes.mechanics.conditioning import RATE_HZ, beside_pes, from_rate, mend, to_rate
-from clearpes.mechanics.exclusions import SPLICED
 from clearpes.mechanics.finding import Findings, find_breaths
-from clearpes.mechanics.measure import measure_all
-from clearpes.mechanics.preparing import mended as mended_beside
+from clearpes.mechanics.measurement.measure import measure_all
+from clearpes.mechanics.records.breath import Breath
+from clearpes.mechanics.records.splice import Splice
+from clearpes.mechanics.records.times import Choice, unmeasured
 from clearpes.mechanics.results import Results
-from clearpes.mechanics.sensors import on_a_rail
-from clearpes.mechanics.splice import Splice
-from clearpes.mechanics.times import Choice, unmeasured
-from clearpes.mechanics.traces import Traces
+from clearpes.mechanics.signals.conditioning import RATE_HZ, beside_pes, from_rate, mend, to_rate
+from clearpes.mechanics.signals.exclusions import SPLICED
+from clearpes.mechanics.signals.preparing import mended as mended_beside
+from clearpes.mechanics.signals.sensors import on_a_rail
+from clearpes.mechanics.signals.traces import Traces
 from clearpes.methods import FLOW_METHODS, checked_rate, checked_signal, clean
 from clearpes.methods.segments import Progress
 from clearpes.methods.whole import breath_lost
 from clearpes.recording import Recording
 from clearpes.result import Cleaned, Signal
-from clearpes.stretches import Mask, runs
+from clearpes.signals.stretches import Mask, runs
 
 
 def analyze_signals(

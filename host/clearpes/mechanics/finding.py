@@ -10,28 +10,28 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from clearpes.errors import InputError
-from clearpes.mechanics import sensors
-from clearpes.mechanics.breath import Breath, ChestWall, Occlusion
-from clearpes.mechanics.chest_wall import EXPIRING, assumed, first_guess, measure_chest_wall
-from clearpes.mechanics.closures import Closure, find_closures
-from clearpes.mechanics.conditioning import to_rate
-from clearpes.mechanics.efforts import list_inflations, measure_efforts
-from clearpes.mechanics.events import Effort, Hold, Inflation
-from clearpes.mechanics.evidence import Evidence, Hump
-from clearpes.mechanics.exclusions import CUT_OFF, sound, why_left_out
-from clearpes.mechanics.holds import held_elastance, measure_holds
-from clearpes.mechanics.lung import Lung
-from clearpes.mechanics.measure import measure_all
-from clearpes.mechanics.muscles import find_humps, muscle_pressure
-from clearpes.mechanics.pairing import Pair, pair
-from clearpes.mechanics.preparing import mended, prepare
-from clearpes.mechanics.shapes import Span, levelling, smooth
-from clearpes.mechanics.spans import lone, spans_from_pairs
-from clearpes.mechanics.spasms import flag_spasms
-from clearpes.mechanics.traces import Flow, Traces
-from clearpes.mechanics.ventilator import Inflow, find_inflows
+from clearpes.mechanics.measurement.efforts import list_inflations, measure_efforts
+from clearpes.mechanics.measurement.holds import held_elastance, measure_holds
+from clearpes.mechanics.measurement.measure import measure_all
+from clearpes.mechanics.patient.chest_wall import EXPIRING, assumed, first_guess, measure_chest_wall
+from clearpes.mechanics.patient.evidence import Evidence, Hump
+from clearpes.mechanics.patient.muscles import find_humps, muscle_pressure
+from clearpes.mechanics.patient.pairing import Pair, pair
+from clearpes.mechanics.patient.spans import lone, spans_from_pairs
+from clearpes.mechanics.records.breath import Breath, ChestWall, Occlusion
+from clearpes.mechanics.records.events import Effort, Hold, Inflation
+from clearpes.mechanics.signals import sensors
+from clearpes.mechanics.signals.conditioning import to_rate
+from clearpes.mechanics.signals.exclusions import CUT_OFF, sound, why_left_out
+from clearpes.mechanics.signals.lung import Lung
+from clearpes.mechanics.signals.preparing import mended, prepare
+from clearpes.mechanics.signals.shapes import Span, levelling, smooth
+from clearpes.mechanics.signals.traces import Flow, Traces
+from clearpes.mechanics.ventilation.closures import Closure, find_closures
+from clearpes.mechanics.ventilation.spasms import flag_spasms
+from clearpes.mechanics.ventilation.ventilator import Inflow, find_inflows
 from clearpes.result import Signal
-from clearpes.stretches import bridge
+from clearpes.signals.stretches import bridge
 
 _LARGEST_ECW_CMH2O_L = 1000
 _LONGEST_EXPIRATION_S = 6.0

@@ -4,14 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from clearpes.mechanics.breath import Breath, ChestWall, Occlusion
-from clearpes.mechanics.events import Effort, Hold, Inflation, Synchrony
-from clearpes.mechanics.pairing import synchrony
-from clearpes.mechanics.splice import Splice
-from clearpes.mechanics.times import Stretch
+from clearpes.mechanics.patient.pairing import synchrony
+from clearpes.mechanics.records.breath import Breath, ChestWall, Occlusion
+from clearpes.mechanics.records.events import Effort, Hold, Inflation, Synchrony
+from clearpes.mechanics.records.splice import Splice
+from clearpes.mechanics.records.times import Stretch
 from clearpes.recording import Recording
 from clearpes.result import Cleaned, Signal
-from clearpes.stretches import Mask
+from clearpes.signals.stretches import Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,12 @@ from clearpes.flags import Flag
 from clearpes.methods import deshape, ridge
 from clearpes.methods.deshape import BIN_HZ, FS, HEART_BINS, HOP, Energy
 from clearpes.methods.filters import zero_phase
+from clearpes.methods.pictures import draw_separation
 from clearpes.methods.scaling import is_pressure_sized
 from clearpes.methods.segments import Progress, Segment, part_of, split, unwatched
 from clearpes.methods.whole import bridged, doubt_if_breath_is_gone, track
-from clearpes.resample import resample
 from clearpes.result import Cleaned, Signal
+from clearpes.signals.resample import resample
 
 __all__ = ["Separated"]
 
@@ -38,8 +39,6 @@ class Separated(Cleaned):
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the picture with its curve, and the separation, as .png, .svg or .pdf."""
-        from clearpes.methods.pictures import draw_separation
-
         draw_separation(path, self)
 
 

@@ -9,11 +9,12 @@ from clearpes.errors import InputError
 from clearpes.flags import Flag
 from clearpes.methods import ensemble
 from clearpes.methods.filters import HEART_BAND_HZ
+from clearpes.methods.pictures import draw_modes
 from clearpes.methods.segments import Progress, part_of, split, unwatched
 from clearpes.methods.whole import HIGHEST_WORKING_FS, bridged, doubt_if_breath_is_gone, track
-from clearpes.pool import Pool
-from clearpes.resample import resample
 from clearpes.result import Cleaned, Signal
+from clearpes.signals.resample import resample
+from clearpes.support.pool import Pool
 
 __all__ = ["Decomposed", "Modes"]
 
@@ -55,8 +56,6 @@ class Decomposed(Cleaned):
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw `modes`, as .png, .svg or .pdf."""
-        from clearpes.methods.pictures import draw_modes
-
         draw_modes(path, self)
 
 

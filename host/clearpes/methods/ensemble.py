@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clearpes.methods.segments import Progress
-from clearpes.pool import Pool
 from clearpes.result import Signal
+from clearpes.support.pool import Pool
 
 Rows: TypeAlias = NDArray[np.float64]
 

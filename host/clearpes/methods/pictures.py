@@ -8,13 +8,15 @@ import numpy as np
 
 from clearpes.errors import InputError
 from clearpes.methods.deshape import BIN_HZ, HEART_BINS
-from clearpes.methods.dssst import Separated
-from clearpes.methods.eemd import Decomposed
 from clearpes.output import atomic_write, check_output
+from clearpes.result import Cleaned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from clearpes.methods.dssst import Separated
+    from clearpes.methods.eemd import Decomposed
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 _COLOURS = {"noise": "0.6", "heart": "tab:red", "breath": "tab:blue"}
@@ -34,7 +36,7 @@ def save(figure: "Figure", path: str | os.PathLike[str]) -> None:
         figure.savefig(scratch, format=Path(path).suffix[1:].lower())
 
 
-def draw_modes(path: str | os.PathLike[str], out: Decomposed) -> None:
+def draw_modes(path: str | os.PathLike[str], out: "Decomposed") -> None:
     from matplotlib.figure import Figure
 
     modes = out.modes
@@ -52,7 +54,7 @@ def draw_modes(path: str | os.PathLike[str], out: Decomposed) -> None:
     save(figure, path)
 
 
-def draw_separation(path: str | os.PathLike[str], out: Separated) -> None:
+def draw_separation(path: str | os.PathLike[str], out: "Separated") -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(11, 8), layout="constrained")
@@ -76,7 +78,7 @@ def draw_separation(path: str | os.PathLike[str], out: Separated) -> None:
     save(figure, path)
 
 
-def _draw_traces(upper: "Axes", lower: "Axes", out: Decomposed | Separated, heart: np.ndarray) -> float:
+def _draw_traces(upper: "Axes", lower: "Axes", out: Cleaned, heart: np.ndarray) -> float:
     """The opening of the signal, its breath and its heart. Returns the time at which they start."""
     start = int(np.isnan(out.pes).argmin())
     at = np.arange(start, min(start + round(_SHOWN_S * out.fs), len(out.pes)))

@@ -6,8 +6,8 @@ The copy joins on where the record best repeats itself, so that breath and beat 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from clearpes.counts import Counts, from_counts, to_counts
 from clearpes.result import Signal
+from clearpes.signals.counts import Counts, from_counts, to_counts
 from clearpes_firmware.dsp.signals import RATE_HZ
 
 _HEARD = 60 * RATE_HZ  # how much of the record is used, and how long the lead-in is

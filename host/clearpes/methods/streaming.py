@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from clearpes.counts import Counts, to_counts
 from clearpes.flags import Flag
 from clearpes.methods.splice import lead_in, lead_out
-from clearpes.resample import nearest, resample
 from clearpes.result import Cleaned, Signal
+from clearpes.signals.counts import Counts, to_counts
+from clearpes.signals.resample import nearest, resample
 from clearpes_firmware.core import Core
 from clearpes_firmware.dsp import signals
 from clearpes_firmware.dsp.signals import COUNTS_PER_BPM, COUNTS_PER_CMH2O, RATE_HZ, RESULT_FIELDS

@@ -11,9 +11,9 @@ from clearpes.flags import Flag
 from clearpes.methods.scaling import clean_scaled
 from clearpes.methods.segments import split
 from clearpes.methods.streaming import clean_streaming
-from clearpes.resample import resample
 from clearpes.result import Cleaned, Signal
-from clearpes.stretches import bridge
+from clearpes.signals.resample import resample
+from clearpes.signals.stretches import bridge
 from clearpes_firmware.dsp import signals
 
 # From a gapless signal, its rate and the two options, to the cleaned signal and the notch that was used.

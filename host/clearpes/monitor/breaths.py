@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from clearpes.mechanics import Breath
-from clearpes.mechanics.measure import STILL_LEAVING
+from clearpes.mechanics.measurement.measure import STILL_LEAVING
 
 _SHOWN = ("swing_cmh2o", "pee_cmh2o", "ptp_cmh2o_s", "ptp_cmh2o_s_min", "pmus_cmh2o")
 _MOST_BREATHS = 5

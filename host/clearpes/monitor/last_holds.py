@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
-from clearpes.mechanics.events import HOLD_QUANTITIES, Hold
 from clearpes.mechanics.finding import Findings
+from clearpes.mechanics.records.events import HOLD_QUANTITIES, Hold
 from clearpes.monitor.settling import Event, events_in
 
 _WHOLE_BREATH_S = 15  # a hold that is nearer the window's start may have lost the breath before it

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from clearpes.flags import Flag
-from clearpes.mechanics.conditioning import RATE_HZ
-from clearpes.mechanics.exclusions import SPOILING
 from clearpes.mechanics.finding import Findings
-from clearpes.stretches import runs
+from clearpes.mechanics.signals.conditioning import RATE_HZ
+from clearpes.mechanics.signals.exclusions import SPOILING
+from clearpes.signals.stretches import runs
 
 _KEPT = 62 * RATE_HZ
 _REDRAWN_S = 5  # the baseline under an effort is known only from the rest that follows it

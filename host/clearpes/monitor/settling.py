@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from clearpes.mechanics.events import ASYNCHRONIES, Effort, Hold
 from clearpes.mechanics.finding import Findings
+from clearpes.mechanics.records.events import ASYNCHRONIES, Effort, Hold
 
 QUIET_S = 2.5
 """The signal that must follow an event, in which the ventilator may yet answer it."""

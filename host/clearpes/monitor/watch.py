@@ -8,10 +8,10 @@ import numpy as np
 
 from clearpes.flags import Flag
 from clearpes.link import Signals
-from clearpes.mechanics.events import Effort
 from clearpes.mechanics.finding import Findings, complete_breaths, find_breaths
-from clearpes.mechanics.pairing import synchrony
-from clearpes.mechanics.sensors import on_a_rail
+from clearpes.mechanics.patient.pairing import synchrony
+from clearpes.mechanics.records.events import Effort
+from clearpes.mechanics.signals.sensors import on_a_rail
 from clearpes.monitor.breaths import Figures, summarise
 from clearpes.monitor.last_holds import LastHolds
 from clearpes.monitor.muscle_lane import MuscleLane

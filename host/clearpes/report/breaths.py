@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from clearpes.mechanics import Breath, Results
-from clearpes.mechanics.breath import QUANTITIES
+from clearpes.mechanics.records.breath import QUANTITIES
 from clearpes.report import style
 from clearpes.report.wording import in_own_unit, known, measured, why_none
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from clearpes.flags import Flag
 from clearpes.mechanics import Effort, Hold, Occlusion, Results
-from clearpes.mechanics.events import ASYNCHRONIES
+from clearpes.mechanics.records.events import ASYNCHRONIES
 from clearpes.report.wording import commonest
-from clearpes.stretches import runs
+from clearpes.signals.stretches import runs
 
 NAMES = {outcome: "ineffective effort" if outcome == "ineffective" else outcome for outcome in ASYNCHRONIES}
 _HOLD_WORDS = {

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from clearpes.mechanics import Results
-from clearpes.mechanics.exclusions import SPOILING
-from clearpes.mechanics.shapes import smooth
+from clearpes.mechanics.signals.exclusions import SPOILING
+from clearpes.mechanics.signals.shapes import smooth
 from clearpes.report import style
 from clearpes.result import Cleaned, Signal
-from clearpes.stretches import Mask, bridge
+from clearpes.signals.stretches import Mask, bridge
 
 _NO_HEART = "No heartbeat was found."
 _SEGMENT_S, _SHORTEST_SEGMENT_S = 20, 4

@@ -4,8 +4,8 @@ from math import isnan
 from typing import NamedTuple
 
 from clearpes.mechanics import Hold, Results
-from clearpes.mechanics.breath import Quantity
-from clearpes.mechanics.events import HOLD_QUANTITIES
+from clearpes.mechanics.records.breath import Quantity
+from clearpes.mechanics.records.events import HOLD_QUANTITIES
 from clearpes.report.wording import number
 
 _COLUMNS = {

@@ -9,8 +9,8 @@ from bokeh.models import Range1d
 from bokeh.resources import Resources
 
 from clearpes.mechanics import Results
-from clearpes.mechanics.breath import DEFINITIONS, QUANTITIES
-from clearpes.mechanics.events import EFFORT_QUANTITIES, HOLD_QUANTITIES
+from clearpes.mechanics.records.breath import DEFINITIONS, QUANTITIES
+from clearpes.mechanics.records.events import EFFORT_QUANTITIES, HOLD_QUANTITIES
 from clearpes.report import breaths, heart, style, traces
 from clearpes.report.events import Event, list_events, span_of, verdict
 from clearpes.report.holds import hold_tables

@@ -10,7 +10,7 @@ from clearpes.flags import Flag, describe_flags
 from clearpes.mechanics import Results
 from clearpes.report import style
 from clearpes.report.events import NAMES, Event, about_effort
-from clearpes.stretches import runs
+from clearpes.signals.stretches import runs
 
 _MOST_BANDS = 2000  # of each flag
 _MOST_DRAWN, _MOST_NAMED = 300, 30

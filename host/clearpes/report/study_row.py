@@ -6,8 +6,8 @@ from math import nan
 import numpy as np
 
 from clearpes.mechanics import Results
-from clearpes.mechanics.breath import DEFINITIONS
-from clearpes.mechanics.events import Outcome
+from clearpes.mechanics.records.breath import DEFINITIONS
+from clearpes.mechanics.records.events import Outcome
 from clearpes.report.questions.lung import static_holds
 from clearpes.report.questions.work import open_efforts
 from clearpes.report.summary import heartbeat_removed

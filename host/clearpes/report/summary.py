@@ -8,8 +8,8 @@ import numpy as np
 
 from clearpes.flags import Flag, describe_flags
 from clearpes.mechanics import Breath, Results
-from clearpes.mechanics.breath import QUANTITIES, Quantity
-from clearpes.mechanics.exclusions import SPOILING
+from clearpes.mechanics.records.breath import QUANTITIES, Quantity
+from clearpes.mechanics.signals.exclusions import SPOILING
 from clearpes.report.questions import Answer, answers
 from clearpes.report.questions.work import chest_wall
 from clearpes.report.wording import (
@@ -24,7 +24,7 @@ from clearpes.report.wording import (
     why_atypical,
     why_none,
 )
-from clearpes.stretches import runs
+from clearpes.signals.stretches import runs
 
 _EFFORT = ("pmus_cmh2o", "ptp_cmh2o_s", "ptp_cmh2o_s_min", "wob_campbell_j_l", "wob_loop_j_l", "peepi_cmh2o")
 _RELAXED = ("lung_elastance_cmh2o_l", "chest_wall_elastance_cmh2o_l")

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from clearpes.mechanics import Hold, Results
-from clearpes.mechanics.breath import DEFINITIONS, QUANTITIES
-from clearpes.mechanics.events import EFFORT_QUANTITIES, HOLD_QUANTITIES
+from clearpes.mechanics.records.breath import DEFINITIONS, QUANTITIES
+from clearpes.mechanics.records.events import EFFORT_QUANTITIES, HOLD_QUANTITIES
 from clearpes.output import write_rows
 from clearpes.report.wording import Measured
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from clearpes.mechanics import Breath, Effort, Hold
-from clearpes.mechanics.measure import STILL_LEAVING
+from clearpes.mechanics.measurement.measure import STILL_LEAVING
 from clearpes.result import Signal
 
 Measured = Breath | Effort | Hold

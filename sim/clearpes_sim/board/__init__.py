@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Iterator
 from typing import Protocol
 
-from clearpes.counts import Counts
 from clearpes.errors import ClearpesWarning, DeviceError, InputError
+from clearpes.signals.counts import Counts
 from clearpes_firmware.protocol.messages import INPUT_FIELDS
 from clearpes_sim.board.process import MicroPythonBoard, usable_micropython
 from clearpes_sim.board.thread import CPythonBoard

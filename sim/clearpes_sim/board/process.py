@@ -10,11 +10,11 @@ from pathlib import Path
 
 from clearpes.errors import DeviceError
 from clearpes_firmware.ports import virtual
-from clearpes_sim.board.constants import fold_constants
-from clearpes_sim.board.linker import link
-from clearpes_sim.board.names import share_attribute_names, share_local_names
 from clearpes_sim.board.wires import Terminal
 from clearpes_sim.micropython import find_micropython, stage_firmware
+from clearpes_sim.staging.constants import fold_constants
+from clearpes_sim.staging.linker import link
+from clearpes_sim.staging.names import share_attribute_names, share_local_names
 
 HEAP_KIB = 128
 _START_S = 30.0
@@ -36,6 +36,14 @@ def usable_micropython() -> str | None:
     return command
 
 
+def _side_by_side(folder: Path, paths: list[str]) -> list[str]:
+    """Bring each file up into `folder` if its name is free, since MicroPython keeps each one's path."""
+    for at, path in enumerate(paths):
+        if not (short := folder / Path(path).name).exists():
+            paths[at] = (folder / path).rename(short).name
+    return paths
+
+
 class MicroPythonBoard:
     """Leaves nothing behind even if this process is killed: its files have no names once it has started,
     and it ends when the pipe that only this process holds is closed.
@@ -51,9 +59,7 @@ class MicroPythonBoard:
             fold_constants(folder)
             share_local_names(folder)
             share_attribute_names(folder)
-            # The files are run from within their package, since MicroPython keeps each one's path.
-            order = [path.partition("/")[2] for path in link(folder, virtual.__name__)]
-            folder /= virtual.__name__.partition(".")[0]
+            order = _side_by_side(folder, link(folder, virtual.__name__))
             (folder / "order").write_text("\n".join(order), encoding="utf-8")
 
             lifeline, held_end = os.pipe()
@@ -71,7 +77,7 @@ class MicroPythonBoard:
                 self._process = subprocess.Popen(
                     [micropython, "-X", f"heapsize={HEAP_KIB}K", "-c", program],
                     cwd=folder,
-                    env={**os.environ, "MICROPYPATH": str(folder.parent)},  # not the user's own library
+                    env={**os.environ, "MICROPYPATH": str(folder)},  # not the user's own library
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.STDOUT,

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import serial
 
-from clearpes.counts import Counts
 from clearpes.errors import DeviceError, InputError
 from clearpes.link.line import FrameReader, open_port
 from clearpes.link.replies import parse_results
+from clearpes.signals.counts import Counts
 from clearpes_firmware.dsp.signals import RATE_HZ
 from clearpes_firmware.protocol.messages import RESULTS
 from clearpes_sim.board import VirtualBoard, virtual_board

@@ -15,12 +15,12 @@ from numpy.typing import ArrayLike
 from clearpes.errors import DeviceError, InputError
 from clearpes.link import Board
 from clearpes_firmware.stored.settings import SENSOR_NAMES
-from clearpes_sim.board.constants import fold_constants
-from clearpes_sim.board.names import share_local_names
 from clearpes_sim.board.process import usable_micropython
 from clearpes_sim.board.wires import Terminal
 from clearpes_sim.micropython import stage_firmware
 from clearpes_sim.pico import machine
+from clearpes_sim.staging.constants import fold_constants
+from clearpes_sim.staging.names import share_local_names
 
 __all__ = ["StandInPico", "stand_in_pico", "to_levels"]
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from clearpes.counts import Counts, from_counts
 from clearpes.errors import DeviceError
 from clearpes.link import Board, Description, Method
 from clearpes.methods.splice import lead_out
 from clearpes.result import Cleaned, Signal
+from clearpes.signals.counts import Counts, from_counts
 from clearpes_firmware import __version__
 from clearpes_firmware.core import Core
 from clearpes_firmware.dsp import signals

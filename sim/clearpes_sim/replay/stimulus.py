@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from clearpes.counts import Counts, to_counts
 from clearpes.errors import ClearpesWarning, InputError
 from clearpes.formats import asl5000
 from clearpes.recording import Recording
-from clearpes.resample import resample
 from clearpes.result import Signal
+from clearpes.signals.counts import Counts, to_counts
+from clearpes.signals.resample import resample
 from clearpes_firmware.dsp.signals import COUNTS_PER_CMH2O, FULL_SCALE, MISSING, RATE_HZ
 from clearpes_firmware.protocol.messages import COUNTS_PER_L_S
-from clearpes_sim.heart import Heart, add_heart
-from clearpes_sim.limits import check_range
-from clearpes_sim.scenarios import Scenario, find_scenario
+from clearpes_sim.patient.heart import Heart, add_heart
+from clearpes_sim.patient.limits import check_range
+from clearpes_sim.patient.scenarios import Scenario, find_scenario
 
 _USUAL_HEART_SIZE = 0.3
 _USUAL_DURATION_S = 90.0

@@ -16,8 +16,9 @@ from clearpes_firmware.dsp import signals
 from clearpes_sim.chip import FAULTS, EmulatedPico
 from clearpes_sim.pico import to_levels
 from clearpes_sim.replay import from_recording
-from clearpes_tools.bench import chip, speed, speed_command
+from clearpes_tools.bench import chip, speed
 from clearpes_tools.chip.boot import chip_uf2
+from clearpes_tools.cli.benchmarks import speed_command
 
 pytestmark = [pytest.mark.chip, pytest.mark.usefixtures("chip_parts")]
 

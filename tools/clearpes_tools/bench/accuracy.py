@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from clearpes.pool import Pool
+from clearpes.support.pool import Pool
 from clearpes_sim.corpus import DURATION_S, Case, small_cases
 from clearpes_tools.bench.entrants import ENTRANTS, import_libraries
 from clearpes_tools.bench.errors import Errors, measure

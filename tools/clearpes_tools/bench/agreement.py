@@ -5,8 +5,8 @@ from itertools import cycle, product
 import numpy as np
 
 import clearpes
-from clearpes_sim.heart import Heart
 from clearpes_sim.patient import MODES, simulate
+from clearpes_sim.patient.heart import Heart
 
 _BREATHS_PER_MIN = (5, 10, 15, 22, 30, 40, 50, 60)
 _HEARTS_BPM = (40, 50, 60, 80, 120, 200)

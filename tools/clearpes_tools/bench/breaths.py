@@ -8,9 +8,9 @@ import numpy as np
 
 import clearpes
 from clearpes.mechanics.finding import find_breaths
-from clearpes_sim.heart import Heart, make_rng
 from clearpes_sim.patient import MODES, Simulation, simulate
-from clearpes_sim.truth import true_breaths
+from clearpes_sim.patient.heart import Heart, make_rng
+from clearpes_sim.patient.truth import true_breaths
 
 NUMBERS = ("swing_cmh2o", "ptp_cmh2o_s", "wob_loop_j_l", "wob_campbell_j_l")
 DURATION_S = 120.0

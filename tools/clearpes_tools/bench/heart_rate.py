@@ -9,8 +9,8 @@ import clearpes
 from clearpes.errors import InputError
 from clearpes.methods.dssst import BASELINES, clean_dssst
 from clearpes.methods.whole import bridged
-from clearpes.resample import resample
 from clearpes.result import Signal
+from clearpes.signals.resample import resample
 
 _STEP_S = 0.25  # the paper's hop
 _ONGOING_S = 10.0

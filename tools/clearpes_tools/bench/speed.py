@@ -5,13 +5,13 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
-from clearpes.counts import to_counts
 from clearpes.result import Signal
+from clearpes.signals.counts import to_counts
 from clearpes_firmware.dsp.signals import RATE_HZ
 from clearpes_firmware.protocol.messages import BLOCK_SAMPLES
 from clearpes_firmware.stored.settings import METHOD_NAMES
-from clearpes_sim.heart import Heart
 from clearpes_sim.patient import simulate
+from clearpes_sim.patient.heart import Heart
 from clearpes_tools.cortex.firmware import Firmware
 from clearpes_tools.cortex.machine import Machine
 from clearpes_tools.cortex.rig import Rig

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from clearpes.counts import from_counts, to_counts
 from clearpes.methods.pictures import save
 from clearpes.result import Signal
+from clearpes.signals.counts import from_counts, to_counts
 from clearpes_firmware.core import Core
 from clearpes_firmware.dsp.cancellation.comb import COMB_AGE
 from clearpes_firmware.dsp.frontend.bands import BAND_LAGS, BANDS
@@ -19,8 +19,8 @@ from clearpes_firmware.dsp.tracking.fit import FIT_AGE
 from clearpes_firmware.dsp.tracking.phase import STATES
 from clearpes_firmware.dsp.tracking.template import PULSE
 from clearpes_firmware.dsp.tracking.tracker import Tracker
-from clearpes_sim.heart import Heart
 from clearpes_sim.patient import Simulation, simulate
+from clearpes_sim.patient.heart import Heart
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,10 +12,7 @@ import click
 from clearpes.errors import ClearpesError, InputError
 from clearpes_firmware import __version__
 from clearpes_tools.cli import commands
-
-FAILED = 1
-BAD_INPUT = 2
-INTERRUPTED = 130
+from clearpes_tools.cli.status import BAD_INPUT, FAILED, INTERRUPTED
 
 
 class _Commands(click.Group):

@@ -6,12 +6,12 @@ import warnings
 import numpy as np
 
 import clearpes
-from clearpes.formats.choices import choose
 from clearpes.methods import FLOW_METHODS
 from clearpes.methods.dssst import Separated
 from clearpes.methods.eemd import Decomposed
 from clearpes.methods.scaling import is_pressure_sized
 from clearpes.output import make_folder, write_cleaned
+from clearpes.reading.choices import choose
 from clearpes_tools.cli.workers import Job, Outcome
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import click
 
-from clearpes.counts import Counts
+from clearpes.signals.counts import Counts
 from clearpes_sim.board import virtual_board
 from clearpes_sim.replay import from_simulator
 

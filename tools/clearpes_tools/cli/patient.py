@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 import click
 
 from clearpes.errors import InputError
-from clearpes_sim.effort import PASSIVE, Drive, Entrainment, is_spontaneous
-from clearpes_sim.events import Event, Kind
-from clearpes_sim.scenarios import SCENARIOS, Scenario
-from clearpes_sim.ventilator import ALL_MODES, Ventilator, choose_ventilator
+from clearpes_sim.patient.effort import PASSIVE, Drive, Entrainment, is_spontaneous
+from clearpes_sim.patient.events import Event, Kind
+from clearpes_sim.patient.scenarios import SCENARIOS, Scenario
+from clearpes_sim.patient.ventilator import ALL_MODES, Ventilator, choose_ventilator
 
 _Settings = TypeVar("_Settings", bound=Any)
 _Decorator = Callable[[Callable[..., None]], Callable[..., None]]

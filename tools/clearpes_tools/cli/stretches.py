@@ -11,7 +11,7 @@ from typing import NamedTuple
 import click
 
 from clearpes.errors import InputError
-from clearpes.mechanics.times import Choice, choose
+from clearpes.mechanics.records.times import Choice, choose
 from clearpes_tools.cli.inputs import some_of
 
 _COLUMNS = "file", "from", "to", "exclude"

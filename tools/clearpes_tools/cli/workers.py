@@ -13,9 +13,9 @@ from clearpes.errors import ClearpesError, ClearpesWarning, InputError
 from clearpes.formats.folder import memory_needed
 from clearpes.methods.segments import Progress
 from clearpes.output import remove_scratch
-from clearpes.pool import Pool, count_cores
-from clearpes_tools.cli import BAD_INPUT, FAILED
+from clearpes.support.pool import Pool, count_cores
 from clearpes_tools.cli.progress import Bar, Lines
+from clearpes_tools.cli.status import BAD_INPUT, FAILED
 
 _MOST_USUAL_WORKERS = 8
 

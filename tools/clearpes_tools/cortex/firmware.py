@@ -11,8 +11,8 @@ from types import ModuleType
 from typing import Any
 
 import clearpes_firmware
-from clearpes_sim.board.constants import fold_constants
 from clearpes_sim.micropython import copy_source
+from clearpes_sim.staging.constants import fold_constants
 from clearpes_tools.cortex import probes
 from clearpes_tools.cortex.machine import Machine
 from clearpes_tools.cortex.mpy import CortexError, Kernel, cross_compile, kernel_names

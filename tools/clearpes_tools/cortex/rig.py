@@ -5,8 +5,8 @@ import struct
 
 import numpy as np
 
-from clearpes.counts import Counts
 from clearpes.link.line import Frame, FrameReader, encode
+from clearpes.signals.counts import Counts
 from clearpes_firmware.dsp.signals import RATE_HZ
 from clearpes_firmware.ports.virtual import BUFFER_BYTES, FileStore, LoopedSensors
 from clearpes_firmware.protocol import messages

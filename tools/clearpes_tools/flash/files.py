@@ -9,9 +9,9 @@ from typing import Self
 
 import clearpes_firmware
 from clearpes.errors import DeviceError, InputError
-from clearpes_sim.board.constants import fold_constants
-from clearpes_sim.board.names import share_local_names
 from clearpes_sim.micropython import copy_source
+from clearpes_sim.staging.constants import fold_constants
+from clearpes_sim.staging.names import share_local_names
 
 PACKAGE = clearpes_firmware.__name__
 MAIN = "main.py"

@@ -1,7 +1,7 @@
 """The four questions that a clinician asks of a recording, each with a short answer."""
 
 from clearpes.mechanics import Results
-from clearpes.mechanics.events import HOLD_QUANTITIES
+from clearpes.mechanics.records.events import HOLD_QUANTITIES
 from clearpes.report.questions import balloon, lung, synchrony, work
 from clearpes.report.questions.answer import Answer
 

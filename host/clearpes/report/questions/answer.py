@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from clearpes.mechanics import Hold
-from clearpes.mechanics.breath import Quantity
-from clearpes.mechanics.events import HOLD_QUANTITIES
+from clearpes.mechanics.records.breath import Quantity
+from clearpes.mechanics.records.events import HOLD_QUANTITIES
 from clearpes.report.wording import USUAL, Measured, known, number
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from clearpes.flags import Flag
 from clearpes.mechanics import Occlusion, Results
-from clearpes.mechanics.breath import PASSING_RATIOS
-from clearpes.mechanics.events import HOLD_QUANTITIES
+from clearpes.mechanics.records.breath import PASSING_RATIOS
+from clearpes.mechanics.records.events import HOLD_QUANTITIES
 from clearpes.report.events import span_of, verdict
 from clearpes.report.questions.answer import Answer, Figure
 from clearpes.report.wording import commonest, lasting, several

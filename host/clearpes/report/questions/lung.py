@@ -1,8 +1,8 @@
 """How stressed is the lung? Holds answer first, and breaths only for what no hold gave."""
 
 from clearpes.mechanics import Breath, Hold, Results
-from clearpes.mechanics.breath import QUANTITIES
-from clearpes.mechanics.events import HoldKind
+from clearpes.mechanics.records.breath import QUANTITIES
+from clearpes.mechanics.records.events import HoldKind
 from clearpes.report.questions import balloon
 from clearpes.report.questions.answer import Answer, Figure, from_hold, last_with, medians
 from clearpes.report.wording import known, measured, why_atypical, why_none

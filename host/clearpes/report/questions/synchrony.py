@@ -3,9 +3,9 @@
 from collections import Counter
 
 from clearpes.mechanics import Results, Synchrony
-from clearpes.mechanics.breath import Quantity
-from clearpes.mechanics.efforts import EXPIRATORY
-from clearpes.mechanics.events import ASYNCHRONIES, EFFORT_QUANTITIES
+from clearpes.mechanics.measurement.efforts import EXPIRATORY
+from clearpes.mechanics.records.breath import Quantity
+from clearpes.mechanics.records.events import ASYNCHRONIES, EFFORT_QUANTITIES
 from clearpes.report.events import NAMES
 from clearpes.report.questions.answer import Answer, Figure, medians
 from clearpes.report.wording import commonest, several

@@ -3,9 +3,9 @@
 import numpy as np
 
 from clearpes.mechanics import Effort, Results
-from clearpes.mechanics.breath import QUANTITIES, Quantity
-from clearpes.mechanics.efforts import EXPIRATORY
-from clearpes.mechanics.events import EFFORT_QUANTITIES
+from clearpes.mechanics.measurement.efforts import EXPIRATORY
+from clearpes.mechanics.records.breath import QUANTITIES, Quantity
+from clearpes.mechanics.records.events import EFFORT_QUANTITIES
 from clearpes.report.questions import balloon
 from clearpes.report.questions.answer import Answer, Figure, from_hold, last_with, medians
 from clearpes.report.wording import USUAL, USUAL_EFFORT, commonest, known, measured, several

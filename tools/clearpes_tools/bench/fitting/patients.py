@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearpes.counts import Counts, to_counts
 from clearpes.result import Signal
+from clearpes.signals.counts import Counts, to_counts
 from clearpes_sim import corpus
-from clearpes_sim.heart import Heart
 from clearpes_sim.patient import MODES, simulate
+from clearpes_sim.patient.heart import Heart
 
 FIRST_SEED = 1000  # benchmarks and tests count their seeds from 0
 

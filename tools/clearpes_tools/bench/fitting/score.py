@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearpes.counts import Counts, from_counts
+from clearpes.signals.counts import Counts, from_counts
 from clearpes_firmware.dsp.pipeline import Core
 from clearpes_firmware.dsp.signals import LIVE, PES, RATE_HZ, RESULT_FIELDS
 from clearpes_tools.bench.errors import SCORED_FROM_S, UNSCORED_END_S

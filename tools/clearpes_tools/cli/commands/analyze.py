@@ -7,13 +7,13 @@ from typing import Any
 
 import click
 
-from clearpes.formats.choices import choose
 from clearpes.mechanics.finding import check_ecw
 from clearpes.output import check_folder
-from clearpes.pool import MOST_WORKERS
+from clearpes.reading.choices import choose
 from clearpes.report import FILES, STUDY_FILES
 from clearpes.report.study import write_study
 from clearpes.report.summary import summarise
+from clearpes.support.pool import MOST_WORKERS
 from clearpes_tools.cli.analyzing import analyze_file, analyze_for_study, row_of
 from clearpes_tools.cli.inputs import find_inputs, plan_outputs, set_apart
 from clearpes_tools.cli.options import ecw_option, method_option, reading_options

@@ -2,7 +2,7 @@
 
 import click
 
-from clearpes_tools.bench import (
+from clearpes_tools.cli.benchmarks import (
     accuracy_command,
     breaths_command,
     chip_command,

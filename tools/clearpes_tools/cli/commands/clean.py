@@ -8,11 +8,11 @@ from typing import Any
 import click
 
 from clearpes.errors import InputError
-from clearpes.formats.choices import choose
 from clearpes.methods import check_method
 from clearpes.methods.pictures import check_picture
 from clearpes.output import check_csv_name, check_output, make_folder
-from clearpes.pool import MOST_WORKERS
+from clearpes.reading.choices import choose
+from clearpes.support.pool import MOST_WORKERS
 from clearpes_tools.cli.cleaning import clean_file
 from clearpes_tools.cli.inputs import CLEANED_ENDING, find_inputs, plan_outputs
 from clearpes_tools.cli.options import READING, method_option, method_options, reading_options

@@ -10,11 +10,11 @@ import clearpes
 from clearpes.capture import read_capture
 from clearpes.capture.reader import check_part, part
 from clearpes.errors import InputError
-from clearpes.formats.source import Source
 from clearpes.output import check_output, write_cleaned
+from clearpes.reading.source import Source
 from clearpes.recording import Mark
 from clearpes.result import Cleaned, Signal
-from clearpes.signature import is_capture
+from clearpes.support.signature import is_capture
 from clearpes_tools.cli.options import reading_options, refuse_reading
 
 _Signals = tuple[Signal, Cleaned, Signal | None, Signal | None]
@@ -52,7 +52,7 @@ def command(file: Path, output: Path, start: float, duration: float | None, **re
     if suffix == ".csv":
         write_cleaned(output, *signals, marks=marks)
     else:
-        from clearpes.edf_output import write_edf
+        from clearpes.output.edf import write_edf
 
         write_edf(output, *signals, marks, started_at)
     fs = signals[1].fs

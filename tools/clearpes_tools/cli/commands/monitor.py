@@ -14,10 +14,10 @@ import numpy as np
 import clearpes
 from clearpes.capture import open_stream
 from clearpes.commissioning.ports import only_board
-from clearpes.counts import Counts
 from clearpes.errors import ClearpesWarning, InputError
 from clearpes.mechanics.finding import check_ecw
 from clearpes.monitor.bedside import Bedside, Subject
+from clearpes.signals.counts import Counts
 from clearpes_firmware.dsp.signals import MISSING, RATE_HZ
 from clearpes_sim.replay import from_recording
 from clearpes_tools.cli import boards, live

@@ -11,7 +11,7 @@ import click
 from clearpes.errors import InputError
 from clearpes.output import atomic_write, check_csv_name, check_output, write_csv
 from clearpes_sim.patient import Simulation
-from clearpes_sim.scenarios import SCENARIOS, Scenario
+from clearpes_sim.patient.scenarios import SCENARIOS, Scenario
 from clearpes_tools.cli.patient import described_scenario, patient_options
 
 _SCENARIOS_HELP = "\b\nScenarios:\n" + "\n".join(

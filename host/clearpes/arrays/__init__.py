@@ -1,0 +1,1 @@
+"""From the named arrays of a MATLAB or NumPy file to channels."""

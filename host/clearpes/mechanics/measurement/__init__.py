@@ -1,0 +1,1 @@
+"""The numbers of each breath, effort and hold."""

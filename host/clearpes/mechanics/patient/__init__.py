@@ -1,0 +1,1 @@
+"""What the patient did: muscle pressure, efforts, and how they pair with inflations."""

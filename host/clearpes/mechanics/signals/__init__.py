@@ -1,0 +1,1 @@
+"""The traces made ready: smoothed, checked, and cut into inflows."""

@@ -1,0 +1,1 @@
+"""What the ventilator did: inflations, holds and occlusions, apart from spasms."""

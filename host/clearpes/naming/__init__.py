@@ -1,0 +1,1 @@
+"""Labels and units, as people spell them."""

@@ -1,0 +1,1 @@
+"""Small operations on sampled signals."""

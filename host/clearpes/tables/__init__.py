@@ -1,0 +1,1 @@
+"""From rows of text to channels: the layout, the cells, and the times."""
