@@ -131,7 +131,7 @@ def _locate(
 
 
 class _Rate:
-    """To about 4 kHz and back. `clearpes.signals.resample` would let a wheeze's overtones fold onto the heart."""
+    """To about 4 kHz and back. `signals.resample` would let a wheeze's overtones fold onto the heart."""
 
     def __init__(self, fs: float) -> None:
         self._ratio = (Fraction(FS) / Fraction(fs)).limit_denominator(500)
