@@ -136,6 +136,7 @@ def test_viper_matches_python_for_any_split_with_the_heap_locked(run_micropython
         np.testing.assert_array_equal(results, expected(name, method))
 
 
+@pytest.mark.long
 @every_case
 def test_the_checked_build_matches_python_even_after_other_input(checked_dsp, name, method):
     instance = checked_dsp.pipeline.Core()
@@ -160,6 +161,7 @@ pieces = (
 )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", METHODS)
 @given(parts=st.lists(pieces, min_size=1, max_size=8), sizes=st.lists(st.integers(1, 500), min_size=1))
 def test_no_input_overflows_or_depends_on_its_split(checked_dsp, method, parts, sizes):
@@ -171,6 +173,7 @@ def test_no_input_overflows_or_depends_on_its_split(checked_dsp, method, parts, 
     assert whole.max() <= FULL_SCALE
 
 
+@pytest.mark.long
 def test_the_checked_core_does_check(checked_dsp):
     with pytest.raises(IndexError, match=r"buffers.py:\d+: index 4 "):
         checked_dsp.buffers.fill(array("i", [0] * 4), 5, 0)

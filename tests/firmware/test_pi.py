@@ -121,6 +121,7 @@ def wired(monkeypatch):
     monkeypatch.setattr(pi._Service, "_pace", pace)
 
 
+@pytest.mark.long
 def test_a_pi_reads_both_buses_passes_its_check_and_keeps_its_settings(running, wired):
     sensors = {"pes_sensor": "ads1115", "paw_sensor": "honeywell-i2c", "flow_sensor": "mcp3208"}
     with running() as port:

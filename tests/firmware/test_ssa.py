@@ -92,6 +92,7 @@ def test_methods_share_buffers_but_leave_each_other_nothing(order):
     assert results(core, order[1], samples) == results(Core(), order[1], samples)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rate", [signals.LOWEST_NOTCH, signals.HIGHEST_NOTCH])
 def test_a_notch_fixed_at_either_limit_does_not_overflow(checked_dsp, rate):
     hz = rate / signals.COUNTS_PER_BPM / 60

@@ -120,6 +120,7 @@ def test_a_heart_at_twice_the_breathing_rate_is_still_cut():
     assert (let_through(patient.pes, rippled(patient), patient.cgo)[10 * TICK_HZ :] == 1).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("half_period", [1, 10, 2000])
 def test_full_scale_does_not_overflow(checked_dsp, half_period):
     veto, line = checked_dsp.veto.FlowVeto(), checked_dsp.delay_line.DelayLine()

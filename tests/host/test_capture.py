@@ -65,7 +65,7 @@ def test_a_capture_and_its_name_are_synced_to_the_drive(tmp_path, source, monkey
     def fcntl(descriptor, command):
         synced.append((command, os.fstat(descriptor).st_ino))
 
-    monkeypatch.setattr("clearpes.output.sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr("clearpes.output.files.sys", SimpleNamespace(platform="darwin"))
     monkeypatch.setitem(sys.modules, "fcntl", SimpleNamespace(F_FULLFSYNC="full", fcntl=fcntl))
     path = write(tmp_path / "new.cpes", source)
     assert (synced[0], synced[-1]) == (("full", tmp_path.stat().st_ino), ("full", path.stat().st_ino))

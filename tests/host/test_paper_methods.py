@@ -54,6 +54,7 @@ def test_ssa_offline_is_the_papers_equations(fs, duration_s, noise):
     np.testing.assert_allclose(cleaned.pes, literal_ssa(pes, fs, 1.25), atol=1e-7)
 
 
+@pytest.mark.long
 def test_ssa_offline_needs_a_few_copies_of_the_signal_not_one_for_each_lag():
     pes = np.tile(patient().pes, 6)
     ssa_offline.denoise(pes[:600], 200, None, False)  # imports

@@ -66,7 +66,7 @@ result = a.math(), a.max(0), other(), max(8, 9), Box().size()
     }
     order, shared = [], {}
     rewritten(lambda folder: order.extend(link(folder, "p.main")), tmp_path, **modules)
-    assert order == ["p/__init__.py", "p/a.py", "p/b.py", "p/main.py"]
+    assert order == ["p/a.py", "p/b.py", "p/main.py"]
     for name in order:
         exec((tmp_path / name).read_text().replace('"micropython"', "sys.implementation.name"), shared)
     assert shared["result"] == (1, "own", 7, 9, 3)

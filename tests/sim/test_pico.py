@@ -70,6 +70,7 @@ def test_a_recording_reaches_the_laptop_cleaned(recordings):
     np.testing.assert_array_equal(rows[:, 3:].ravel(), expected)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("wiring", "tolerance_counts", "faults"),
     [

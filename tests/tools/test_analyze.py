@@ -108,6 +108,7 @@ def test_static_pressures_lead_and_none_is_given_while_air_is_leaving():
     assert row.cells[0].startswith("air was still leaving")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("scenario", "volume_ml"), [("infant", 24), ("preterm", 5)])
 def test_an_infant_gets_millilitres_and_no_usual_value_of_an_adult(tmp_path, page, scenario, volume_ml):
     write_all(analysed(scenario), tmp_path)

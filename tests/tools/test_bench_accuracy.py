@@ -35,6 +35,7 @@ def test_a_late_trace_is_an_onset_error_alone():
     assert measure(MIXTURE, np.roll(MIXTURE.true_pes, 6))[1:] == pytest.approx((0, 0, 0, 30), abs=1e-6)
 
 
+@pytest.mark.long
 def test_every_method_is_scored_beside_the_baselines(cli, two_cases):
     done = cli("bench", "accuracy", "--quick", "--json", "--jobs", 1)
     assert done.status == 0

@@ -19,7 +19,7 @@ def no_chip(monkeypatch, tmp_path):
         ("bench chip", "make chip"),
         ("replay --chip --port COM3", "give one of them"),
         ("replay --micropython pico.uf2", "give --chip too"),
-        ("board --fs 100", "describe a file"),
+        ("board --fs 100", "describes a file"),
         ("chip --micropython absent.uf2", "micropython.org"),
         ("chip --micropython pico.uf2 --build 1.26", "one of them"),
     ],

@@ -333,6 +333,7 @@ def drop_on_boot_rom(data, family):
     return flash
 
 
+@pytest.mark.long
 @on_micropython
 @pytest.mark.parametrize("board", LAYOUTS)
 def test_a_merged_uf2_has_micropython_and_files_that_it_can_mount(cli, run_micropython, tmp_path, board):

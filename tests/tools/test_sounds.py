@@ -32,6 +32,7 @@ def test_marquardt_finds_a_delay_between_samples():
     assert descend(lambda delay: bump(delay) - bump(43.25), 40, 1 / 16) == 43.25
 
 
+@pytest.mark.long
 def test_table_one_beside_cross_correlation(cli):
     methods = json.loads(cli("bench", "sounds", "--json").out)["methods"]
     ours, theirs = (methods[name]["exact_percent"] for name in ("jtdse", "xcorr"))

@@ -80,7 +80,7 @@ def as_macos(monkeypatch, refusal):
         if refusal:
             raise OSError(refusal, os.strerror(refusal))
 
-    monkeypatch.setattr("clearpes.output.sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr("clearpes.output.files.sys", SimpleNamespace(platform="darwin"))
     monkeypatch.setitem(sys.modules, "fcntl", SimpleNamespace(F_FULLFSYNC="full", fcntl=fcntl))
     monkeypatch.setattr(os, "fsync", lambda _: calls.append("fsync"))
     return calls
