@@ -37,7 +37,9 @@ def test_a_folder_gives_a_row_and_a_report_for_each_recording(cli, page):
     save("cohort/a#1/day.csv")
     save("cohort/b/day.csv", 0.5)
     Path("cohort/<i>bad.csv").write_text("no numbers")
-    Path("cohort/cuts.csv").write_text("file;from;to;exclude\nb/day;0:05;;20-25\nb/day.csv;;;28-30\nc;1;;\n")
+    Path("cohort/cuts.csv").write_text(
+        "file;from;to;exclude\nb/day;0:05,0;;20-25\nb/day.csv;;;28-30\nc;1;;\n"
+    )
     done = cli("analyze", "cohort", "-o", "out", "-j", 2, "--to", 38, "--stretches", "cohort/cuts.csv")
     assert (done.status, len(done.out.splitlines())) == (2, 2)
     assert "analyzed 2 of 3 files" in done.err and "no recording here is called c" in done.err

@@ -14,8 +14,8 @@ from clearpes.reading.held_back import held_back
 from clearpes.reading.limits import check_samples
 from clearpes.reading.source import Source
 from clearpes.recording import Channel
-from clearpes.tables.clocks import is_clock
-from clearpes.tables.sampling import to_channels
+from clearpes.tables.clocks import as_groups
+from clearpes.tables.sampling import sample_groups
 from clearpes.tables.table import Column, Table
 
 _LATE_SHARE = 0.1  # a clock that starts later in the recording than this has another zero
@@ -114,22 +114,14 @@ def _by_clocks(source: Source, groups: dict[Vector, list[Vector]], fs: float | N
 
 
 def _sampled(source: Source, groups: dict[Vector, list[Vector]], fs: float | None) -> dict[Vector, Channel]:
-    """The table is laid out so that its order alone pairs them, with the lead's group first."""
     lead = lead_of([signal for signals in groups.values() for signal in signals])
-    columns, order = [], []
+    columns: dict[Vector, Column] = {}
+    timed_by: dict[Column, Column] = {}
     for clock, signals in sorted(groups.items(), key=lambda group: lead not in group[1]):
-        name = clock.name if is_time(clock.name) else "time"
-        columns += [Column(name, clock.unit, clock.values)]
-        columns += map(_as_signal_column, signals)
-        order += signals
-    channels = to_channels(source, Table([], columns, 1, "sample"), fs)
-    return {
-        signal: replace(channel, name=signal.name, unit=signal.unit)
-        for signal, channel in zip(order, channels, strict=True)
-    }
-
-
-def _as_signal_column(signal: Vector) -> Column:
-    """Under another name if it would pass for a clock, as a heart rate named `hr` would."""
-    column = Column(signal.name, signal.unit, signal.values)
-    return Column("a signal", "", signal.values) if is_clock(column) else column
+        times = Column(clock.name if is_time(clock.name) else "time", clock.unit, clock.values)
+        for signal in signals:
+            columns[signal] = Column(signal.name, signal.unit, signal.values)
+            timed_by[columns[signal]] = times
+    table = Table([], list(timed_by), 1, "sample")
+    channels = sample_groups(source, table, as_groups(source, timed_by), fs).channels
+    return dict(zip(columns, channels, strict=True))

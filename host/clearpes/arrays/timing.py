@@ -176,6 +176,9 @@ def _find_clock(
     if own:
         lengths = f"{len(own[0].values)} times for {len(signal.values)} samples"
         return Timing(problem=f"{own[0].variable!r} has {lengths} (save one time for each sample)"), None
+    # With `t_pes` and `t_vent`, only the second is left for flow.
+    roles = {role_of(each.name) for each in vectors if not each.is_clock}
+    fitting = [clock for clock in fitting if not clocks[clock] & roles] or fitting
     timing = _one_of(fitting) if fitting else Timing()
     return timing, timing.clock
 

@@ -18,7 +18,7 @@ from clearpes.reading.source import Source, as_signal
 from clearpes.recording import Mark
 from clearpes.result import Signal
 from clearpes.tables.cells import parse_cell
-from clearpes.tables.clocks import is_clock
+from clearpes.tables.clock_columns import is_clock
 from clearpes.tables.table import Column
 
 _TIME_WORD = re.compile(r"t[ts]?|t?(?:ime)?vec(?:tor)?|times?|(?:time)?stamps?|(?:time)?axis|timebase")

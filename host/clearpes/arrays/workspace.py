@@ -3,6 +3,8 @@
 from collections import Counter
 from dataclasses import replace
 
+import numpy as np
+
 from clearpes.arrays.channels import Timings, place
 from clearpes.arrays.facts import Facts
 from clearpes.arrays.parts import choose_part
@@ -33,6 +35,7 @@ def from_arrays(source: Source, workspace: Workspace) -> Contents:
         _tell_apart(list(timings))
         timed = _with_times(source, timings)
         channels, start_s = place(source, timed)
+        _tell_of_clocks(source, vectors, timed)
         if unread:
             source.announce(
                 f"left out {unread}, which can't be read; save any signal in it as a plain vector"
@@ -91,6 +94,22 @@ def _with_times(source: Source, timings: Timings) -> Timings:
         unknown = "no time vector or rate is known to be theirs (give one in a variable named fs_NAME)"
         source.announce(f"left out {listing(names)}: {problem or unknown}")
     return {signal: timing for signal, timing in timings.items() if timing.clock or timing.fs}
+
+
+def _tell_of_clocks(source: Source, vectors: list[Vector], timed: Timings) -> None:
+    """One that times nothing may be a signal's own, under a name that doesn't say so."""
+    used = {timing.clock for timing in timed.values() if timing.clock}
+    idle = [
+        each.variable
+        for each in vectors
+        if each.is_clock
+        and not each.in_table
+        and not any(np.array_equal(each.values, clock.values, True) for clock in used)
+    ]
+    if idle and source.time is None:
+        source.announce(
+            f"left out {listing(idle)}: times, but of no known signal (to time one, name them like t_flow)"
+        )
 
 
 def _tell_of_arrays(source: Source, workspace: Workspace, unused: list[str]) -> None:

@@ -51,7 +51,8 @@ def read(
     channel's, for a file that has none or a wrong one, or "own" to say that it is no pressure. `block`
     picks one LabChart block, or a workbook's sheet, from 1.
 
-    `paw`, `flow`, `volume`, `pga`, `edi` and `time` pick the other signals, or "none" leaves one unused.
+    `paw`, `flow`, `volume`, `pga` and `edi` pick the other signals, or "none" leaves one unused, and `time`
+    picks the column of times.
     `unit` may hold several, as {"pes": "mmHg", "flow": "L/min"}, and `invert` names those to turn over.
     `choices` is a TOML file that keeps any of these for a whole study. The other arguments overrule it.
 

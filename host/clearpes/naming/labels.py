@@ -27,15 +27,18 @@ _PAW = re.compile(r"\b(p ?(aw|ao|va|air|airway|mo|vent)|awp|airway pres\w*|atemw
 _FLOW = re.compile(r"\b((air)?flow|debit|flujo|fluss|flusso|fluxo|vdot)\b")
 _PGA = re.compile(r"\b(p ?ga(s|st|str)?|p?gastri(c|que|ca|co))\b")
 _EDI = re.compile(r"\b(e ?a?di|ea di)\b")
-# Differences between two pressures.
-_DERIVED = re.compile(r"\b(p ?di|p ?tp|p ?trans\w*|p ?tpulm|trans ?(dia|pulm)\w*)\b")
+# Differences between two pressures, and what else is worked out from Pes.
+_DERIVED = re.compile(r"\b(p ?di|p ?tp|p ?trans\w*|p ?tpulm|trans ?(dia|pulm)\w*|pmus|pcw|dpes)\b")
 _PATTERNS: dict[Role, re.Pattern[str]] = {"pes": _PES, "flow": _FLOW, "paw": _PAW, "pga": _PGA, "edi": _EDI}
-_VOLUME = re.compile(r"((true|lung|tidal) )?(v|vol|volumen?|volumul)( (raw|waveform))?")
+_VOLUME = re.compile(r"((true|lung|tidal) )?(vt?|vol|volumen?|volumul)( (raw|waveform))?")
 # Names that other signals also go by.
 _HINTS = {
     "pes": re.compile(r"p ?aux|aux(iliary)? pres\w*|p ?pl|pleural( pres\w*)?"),
-    "paw": re.compile(r"pres|press(ure|ion|ione|ao)?|presion|druck|p ?prox|prox\w* pres\w*"),
-    "flow": re.compile(r"q( ?aw)?|v dot"),
+    "paw": re.compile(
+        r"pres|press(ure|ion|ione|ao)?|presion|druck|p ?(prox|mouth|mask)|airway"
+        r"|(prox\w*|vent|ventilator|mouth|mask) pres\w*"
+    ),
+    "flow": re.compile(r"q( ?aw)?|v dot|flw|awf|pneumotach\w*"),
 }
 _TRUE = re.compile(r"\b(true|truth)\b")
 # Words that make it another quantity: "esophageal temperature", "blood flow", "Pes swing".
@@ -44,11 +47,9 @@ _TIME = re.compile(
     r"((elapsed|rel|relative|date|sample|unix|epoch) ?)?"
     r"(t|time ?(stamp)?|elapsed|temps|duree|zeit|tiempo|tempo|tijd|clock|date)( (utc|local))?"
 )
-_TIME_WORD = re.compile(
-    r"\b(t|times?|time ?stamps?|(run|up)time|elapsed|temps|zeit|tiempo|tempo|tijd|clock)\b"
-)
+_TIME_WORD = re.compile(r"\b(ts?|time\w*|\w+time|elapsed|temps|zeit|tiempo|tempo|tijd|clock)\b")
 _TOKEN = re.compile(r"[^\W_]+")
-_GLUED_UNIT = re.compile(r"mmhg|cmh2o|mmh2o|mbar")
+_GLUED_UNIT = re.compile(r"(?i:mmhg|cmh2o|mmh2o|mbar|(?<=pes)[kh]pa)|[kKhH]Pa(?![a-z])")
 _INNER_UNITS = {*CMH2O_PER, *LITRES_PER_SECOND_PER, "mL", "mV", "uV"} - {"Pa"}  # PA is also an artery
 _MOST_UNIT_TOKENS = 3
 _SCALE_FACTOR = re.compile(r"[*x\u00d7/] ?10|10+ ?[*x\u00d7]|\b0[.,]\d|\b1/\d")
@@ -72,7 +73,7 @@ def _inner_unit(label: str) -> str:
         for first in range(len(tokens) - count + 1):
             if (unit := known_unit("".join(tokens[first : first + count]))) and unit in _INNER_UNITS:
                 return unit
-    glued = _GLUED_UNIT.search(fold(label))
+    glued = _GLUED_UNIT.search(label) or _GLUED_UNIT.search(fold(label))
     return (glued and known_unit(glued[0])) or ""
 
 
@@ -84,7 +85,7 @@ def _split_suffix(name: str) -> tuple[str, str]:
 
 
 def _words(name: str) -> str:
-    return " ".join(re.findall(r"[^\W\d_]+", fold(_split_suffix(name)[0])))
+    return " ".join(re.findall(r"[^\W\d_]+", fold(_GLUED_UNIT.sub(" ", _split_suffix(name)[0]))))
 
 
 def _both_readings(name: str) -> str:
@@ -115,6 +116,7 @@ def _bare_words(name: str) -> tuple[str, str]:
 
 def hints_at(name: str, role: str) -> bool:
     """Whether the signal often goes by this name, as Pes does by `Paux`, though others do too."""
+    name = name.replace("'", " dot")  # V' is flow
     return role in _HINTS and any(map(_HINTS[role].fullmatch, _bare_words(name)))
 
 

@@ -9,6 +9,7 @@ _PA_PER_MMHG = 133.322387
 CMH2O_PER = {
     "cmH2O": 1.0,
     "mmH2O": 0.1,
+    "inH2O": 2.54,
     "mmHg": _PA_PER_MMHG / _PA_PER_CMH2O,
     "mbar": 100 / _PA_PER_CMH2O,
     "hPa": 100 / _PA_PER_CMH2O,
@@ -29,10 +30,11 @@ _OTHER_SPELLINGS = {
     "cmH2O": "cmh20 cmwater cmwc cmws cmaq",
     "mmHg": "torr",
     "mbar": "millibar",
-    "L/s": "lsec lps lpers ls1 literssec litressec",
-    "L/min": "lm lpm slm slpm lpermin lmin1 lmn litersmin litresmin",
-    "mL/s": "mlsec mlps mlpers mls1",
-    "mL/min": "mlm mlpm",
+    "L/s": "lsec lps lpers ls1",
+    "L/min": "lm lpm slm slpm lpermin lmin1 lmn",
+    "mL/s": "mlsec mlps mlpers mls1 ccs ccsec",
+    "mL/min": "mlm mlpm ccmin",
+    "mL": "cc",
     "L": "litre litres liter liters",
     "s": "sec secs second seconds sek seg",
     "ms": "msec millisec millis millisecond milliseconds",
@@ -76,11 +78,15 @@ _BY_KEY = {
     _key(unit): unit
     for unit in (*CMH2O_PER, *LITRES_PER_SECOND_PER, *LITRES_PER, *SECONDS_PER, *_OTHER_UNITS)
 } | {key: unit for unit, keys in _OTHER_SPELLINGS.items() for key in keys.split()}
+_SPELT_OUT_FLOW = re.compile(r"(m|milli)?l(?:it(?:er|re)s?)?(?:per)?(s|min)(?:ec|econd|ute)?")
 
 
 def known_unit(spelling: str) -> str | None:
     """The usual spelling of a unit: `cm H2O` is `cmH2O`, and `lpm` is `L/min`. None if it isn't known."""
-    return _BY_KEY.get(_key(spelling))
+    key = _key(spelling)
+    if spelt_out := _SPELT_OUT_FLOW.fullmatch(key):
+        key = f"{'m' if spelt_out[1] else ''}l{spelt_out[2]}"
+    return _BY_KEY.get(key)
 
 
 def tidy_unit(spelling: str) -> str:

@@ -12,6 +12,7 @@ from clearpes.recording import Channel, find_channel
 SIZES_OF = {name: sizes for name, sizes in UNITS_OF.items() if name != "time"} | {"true_pes": UNITS_OF["pes"]}
 
 _TITLES = {"pes": "Pes", "paw": "Paw", "pga": "Pga", "edi": "Edi"}
+_HIGHEST_PEEP_CMH2O = 40
 _BOTH_WAYS = 0.1  # the lesser peak of airway flow, over the greater
 
 
@@ -67,10 +68,14 @@ def _by_name(source: Source, channels: Sequence[Channel], signal: str) -> Channe
     ]
     # An amplifier's volts are often recorded beside the calibrated signal.
     found = [channel for channel in found if channel.unit in ("", *SIZES_OF[signal])] or found
-    if len(found) > 1:
-        cure = f"; choose another with {flag_of(signal)}" if signal in UNITS_OF else ""
-        source.announce(f"{len(found)} channels could be {signal}; took the first, {found[0].name!r}{cure}")
-    return found[0] if found else None
+    if len(found) < 2:
+        return next(iter(found), None)
+    # A setting, such as `Flow limit`, may stand before the signal.
+    taken = next(filter(_is_waveform, found), found[0])
+    which = "the first" if taken is found[0] else "the first that is a waveform"
+    cure = f"; choose another with {flag_of(signal)}" if signal in UNITS_OF else ""
+    source.announce(f"{len(found)} channels could be {signal}; took {which}, {taken.name!r}{cure}")
+    return taken
 
 
 def _by_guess(source: Source, channels: Sequence[Channel], signal: str, choices: Choices) -> Channel | None:
@@ -83,6 +88,8 @@ def _by_guess(source: Source, channels: Sequence[Channel], signal: str, choices:
         found = [each for each in fitting if is_volume(each.name) and _is_waveform(each)]
         return found[0] if len(found) == 1 else None
     found = [each for each in fitting if hints_at(each.name, signal)]
+    if signal == "paw":
+        found = [each for each in found if not _is_arterial(each, choices.of(signal).unit)]
     if signal == "flow":
         found = [
             each
@@ -100,6 +107,13 @@ def _by_guess(source: Source, channels: Sequence[Channel], signal: str, choices:
 def _is_waveform(channel: Channel) -> bool:
     changes = np.count_nonzero(np.abs(np.diff(channel.values)) > 0)
     return bool(changes > 3 * len(channel.values) / channel.fs)
+
+
+def _is_arterial(channel: Channel, asked_unit: str | None) -> bool:
+    """Whether it stays above any PEEP, as a blood pressure or a barometer does."""
+    known = channel.values[~np.isnan(channel.values)]
+    size = SIZES_OF["paw"][asked_unit or channel.unit or "cmH2O"]
+    return bool(len(known) and np.quantile(known, 0.1) * size > _HIGHEST_PEEP_CMH2O)
 
 
 def _goes_both_ways(channel: Channel) -> bool:

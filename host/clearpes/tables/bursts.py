@@ -8,6 +8,9 @@ from clearpes.result import Signal
 
 _IN_A_BURST = 0.25  # of the mean step
 _LEAST_SHARE = 0.4  # bursts of two rows have half of their steps inside them, and random steps 0.22
+# Stamps a millisecond apart are not much closer than the samples of a fast signal.
+_IN_A_SLOW_BURST, _LEAST_SLOW_SHARE = 0.55, 0.75
+_MOST_ROWS, _LONGEST_WAIT_S = 256, 2.5  # past both, they are stretches with pauses between them
 _FEWEST_BURSTS = 8
 _COMPARED = 8
 """Bursts on each side of a pause. A link that only stalled has caught up within these."""
@@ -19,9 +22,14 @@ def burst_ends(times_s: Signal) -> NDArray[np.intp] | None:
     steps_s = np.diff(times_s)
     usual = steps_s <= np.quantile(steps_s, 1 - min(0.01, 3 / len(steps_s)), method="lower")
     mean_s = steps_s[usual].mean()
-    inside = steps_s < _IN_A_BURST * mean_s
+    are_bunched = (steps_s < _IN_A_BURST * mean_s).mean() >= _LEAST_SHARE or (
+        (steps_s < _IN_A_SLOW_BURST * mean_s).mean() >= _LEAST_SLOW_SHARE
+    )
     ends = np.flatnonzero(np.append(steps_s > mean_s, True))
-    return ends if inside.mean() >= _LEAST_SHARE and len(ends) >= _FEWEST_BURSTS else None
+    if not are_bunched or len(ends) < _FEWEST_BURSTS:
+        return None
+    are_long = np.diff(ends).mean() > _MOST_ROWS and np.diff(times_s[ends]).mean() > _LONGEST_WAIT_S
+    return None if are_long else ends
 
 
 def slots_of(times_s: Signal, ends: NDArray[np.intp]) -> NDArray[np.int64]:

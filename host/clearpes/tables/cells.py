@@ -20,14 +20,16 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?"
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[+-]?[\d.,' ]*([.,])\d+(?:[eE][+-]?\d+)?(?:\s*[^\d.,:/-].*)?")
 _CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/. ](?:\d{1,2}|[^\W\d]{3,9}\.?)[-/. ]\d{1,4}|[^\W\d]{3,9}\.? \d{1,2},? \d{4})"
-    r",?[T ]\s*)?"
+    r"(?:(?P<date>\d{1,4}[-/. ](?:\d{1,2}|[^\W\d]{3,9}\.?)[-/. ]\d{1,4}|[^\W\d]{3,9}\.? \d{1,2},? \d{4}"
+    r"|\d{8}),?[T ]\s*)?"
     r"(?:(?P<h>\d{1,3}):)?(?P<m>\d{1,2}):(?P<s>\d\d)(?:[.,:](?P<fraction>\d+))?"
-    r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?",
+    r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?(?:,? \d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})?",
     re.IGNORECASE,
 )
-# Durations, as pandas, Python and .NET print them, and as ISO 8601 and polars do.
-_DAYS_AND_CLOCK = re.compile(r"(-?\d{1,5})(?: ?d(?:ays?)?,? ?\+?|\.)(\d{1,2}:\d\d:\d\d(?:[.,]\d+)?)")
+# Durations, as pandas, Python, MATLAB and .NET print them, and as ISO 8601 and polars do.
+_DAYS_AND_CLOCK = re.compile(
+    r"(-?\d{1,5})(?: ?d(?:ays?)?,? ?\+?|\.|:(?=.*\.))(\d{1,2}:\d\d:\d\d(?:[.,]\d+)?)"
+)
 _DURATION_PART = r"(\d+(?:\.\d+)?) ?(days?|d|h|min|ms|m|s|us|\u00b5s|ns)(?![a-su-z])"
 _DURATION = re.compile(rf"p?t?(?:{_DURATION_PART}[ t]?)+")
 _PART_S = SECONDS_PER | {"d": 86400.0, "day": 86400.0, "m": 60.0, "\u00b5s": 1e-6}

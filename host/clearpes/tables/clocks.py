@@ -1,18 +1,19 @@
-"""Which columns of a table tell the time, which signals each one times, and in what unit."""
+"""Which signals each of a table's clocks times, and in what unit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from clearpes.naming.labels import has_label, is_time, mentions_time, role_of
+from clearpes.naming.labels import has_label, role_of
 from clearpes.naming.units import SECONDS_PER, known_unit
 from clearpes.reading.source import Source
 from clearpes.result import Signal
 from clearpes.tables.cells import CLOCK
+from clearpes.tables.clock_columns import fill_alike, find_clocks
 from clearpes.tables.table import Column
 
 LIKELY_RATES_HZ = (20, 4000)
@@ -20,7 +21,6 @@ LIKELY_RATES_HZ = (20, 4000)
 _FASTEST_HZ = {"s": LIKELY_RATES_HZ[1], "ms": 900, "us": 900, "ns": 900, "min": 2000, "days": 2000}
 _UNIT_WORDS = {"s": "seconds", "min": "minutes", "us": "microseconds", "ns": "nanoseconds"}
 _FASTEST_BODY_HZ = 4  # an infant's heart
-_MOST_FALLS, _RISES_PER_FALL = 2, 1000  # a clock that was set back is still one, and is refused as one
 _RHYTHM_ROWS = 1 << 15
 _SERIAL_DAYS = ((30_000, 80_000), (720_000, 780_000))  # this century, to a spreadsheet and to MATLAB
 
@@ -30,22 +30,12 @@ class Timed(NamedTuple):
     signals: list[Column]
 
 
-def is_clock(column: Column) -> bool:
-    """By its name alone, or by a name or a unit that speaks of time and values that only rise."""
-    if column.unit == CLOCK or is_time(column.name):
-        return True
-    if not (column.unit in SECONDS_PER or mentions_time(column.name)):
-        return False
-    steps = np.diff(column.values[~np.isnan(column.values)])
-    rises, falls = int(np.count_nonzero(steps > 0)), int(np.count_nonzero(steps < 0))
-    return rises > _RISES_PER_FALL * falls + 2 and falls <= _MOST_FALLS and column.unit in ("", *SECONDS_PER)
-
-
 def group_by_clock(source: Source, columns: Sequence[Column]) -> list[Timed]:
     """A clock times the signal that it is named for, or else those beside it, up to the next clock."""
-    clocks = [column for column in columns if is_clock(column)]
-    if source.time is not None:
-        chosen = _find_column(source, columns)
+    clocks, coarse = find_clocks(columns)
+    chosen = None if source.time is None else _find_column(source, columns)
+    columns = [column for column in columns if column not in coarse]
+    if chosen:
         signals = [column for column in columns if column is not chosen and column not in clocks]
         return [Timed(_with_unit(source, chosen), signals)]
     runs = [list(run) for _, run in groupby(columns, clocks.__contains__)]
@@ -61,13 +51,26 @@ def group_by_clock(source: Source, columns: Sequence[Column]) -> list[Timed]:
         if run[0] in clocks:
             beside = _finest(run)
         else:
-            timed_by |= {signal: named.get(role_of(signal.name), beside) for signal in run}
+            timed_by |= {
+                signal: named.get(role_of(signal.name)) or _by_rows(signal, beside, clocks) for signal in run
+            }
+    return as_groups(source, {signal: timed_by[signal] for signal in columns if signal in timed_by})
+
+
+def as_groups(source: Source, timed_by: Mapping[Column, Column]) -> list[Timed]:
+    """From each signal's clock. Clocks with the same times are one."""
     groups: dict[Column, list[Column]] = {}
-    for signal in filter(timed_by.__contains__, columns):
-        own = timed_by[signal]
+    for signal, own in timed_by.items():
         clock = next((clock for clock in groups if _same(clock, own)), own)
         groups.setdefault(clock, []).append(signal)
     return [Timed(_with_unit(source, clock), signals) for clock, signals in groups.items()]
+
+
+def _by_rows(signal: Column, beside: Column, clocks: list[Column]) -> Column:
+    """Columns of unequal lengths show which belong together, whatever their order."""
+    if len(clocks) == 1 or len(signal.values) != len(beside.values):
+        return beside
+    return next((clock for clock in (beside, *clocks) if fill_alike(signal, clock)), beside)
 
 
 def _same(one: Column, other: Column) -> bool:
@@ -131,9 +134,11 @@ def assume_time_unit(
     """The size in seconds of a unit that the file doesn't name, and in which `rate` samples are taken."""
     rates = {unit: round(rate / SECONDS_PER[unit], 6) for unit in _FASTEST_HZ}
     units = [unit for unit, fs in rates.items() if LIKELY_RATES_HZ[0] <= fs <= _FASTEST_HZ[unit]]
-    if "days" in units and not any(first < start < last for first, last in _SERIAL_DAYS):
+    is_date = any(first < start < last for first, last in _SERIAL_DAYS)
+    # A spreadsheet keeps a duration, or a time of day, as a share of a day.
+    if "days" in units and not (is_date or (0 <= start < 1 and _is_round(rates["days"]))):
         units.remove("days")
-    if "min" in units and not math.isclose(rates["min"], float(f"{rates['min']:.3g}"), rel_tol=2e-4):
+    if "min" in units and not _is_round(rates["min"]):
         units.remove("min")
     # 3000 rows are a second at 3 kHz or a minute at 50 Hz, and only the signal can say which.
     if units[1:] and signal is not None and _cycles_per_row(signal) * rates[units[0]] > _FASTEST_BODY_HZ:
@@ -148,6 +153,10 @@ def assume_time_unit(
         f"{rates[units[0]]:.5g} Hz (if not, give --unit time=UNIT, or --fs HZ)"
     )
     return SECONDS_PER[units[0]]
+
+
+def _is_round(fs: float) -> bool:
+    return math.isclose(fs, float(f"{fs:.3g}"), rel_tol=2e-4)
 
 
 def _cycles_per_row(signal: Signal) -> float:

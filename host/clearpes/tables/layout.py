@@ -19,6 +19,7 @@ _LINES_SAMPLED = 400
 _TAIL_LINES = 40
 _QUOTED = re.compile(r'"[^"]*"')
 _COUNTER = re.compile(r"(?i)sample|index|count|number|frame|^(n|no|nr|i|id|idx|row|#)\W*$")
+_UNITS_HEADING = re.compile(r"(?i)\W*units?\W*")
 _SPACED_CELL = re.compile(r'(?:"[^"]*"|\S+)(?:\s+[(\[][^)\]]{0,80}[)\]])?')
 
 
@@ -220,4 +221,16 @@ def _find_labels(rows: list[list[str]], width: int) -> tuple[int, list[str], lis
     labels = [rows[at][0].lstrip("#% "), *rows[at][1:]]
     if not labels[0] and rows[at][0] and len(labels) > width:
         labels.pop(0)  # numpy's "# time pes"
-    return at, labels, list(units)
+    units = units or _units_above(rows[:at], labels)
+    return at, labels, ["" if _UNITS_HEADING.fullmatch(cell) else cell for cell in units]
+
+
+def _units_above(rows: list[list[str]], labels: list[str]) -> list[str]:
+    """Only where the labels have none, and the row has a cell for each of them."""
+    if any(split_label(label)[1] for label in labels):
+        return []
+    for row in reversed(rows):
+        cells = row[1:] if len(row) > len(labels) and _UNITS_HEADING.fullmatch(row[0]) else row
+        if len(cells) == len(labels) and 2 * sum(bool(known_unit(cell)) for cell in cells) >= len(cells):
+            return cells
+    return []

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from clearpes.errors import InputError
 from clearpes.naming.labels import role_of
 from clearpes.reading.limits import check_samples
 from clearpes.reading.source import Contents, Source
@@ -25,6 +26,7 @@ _RATE_IN_TITLE = re.compile(
 _FEWEST_SLOW_SAMPLES = 10
 _LEAST_HOLES = 0.04  # for each filled row: 96 Hz in rows of 100 Hz
 _SLOWER = 0.97
+_ENDS_EARLY = 0.9  # of the rows
 _NO_SHIFT = 0.02  # of a sample
 
 
@@ -40,7 +42,12 @@ def to_channels(source: Source, table: Table, fs: float | None = None) -> list[C
 
 def to_contents(source: Source, table: Table, fs: float | None = None) -> Contents:
     """Every column but the clocks, and the marks. `fs` is a rate that the format knows from elsewhere."""
-    groups = [group for group in group_by_clock(source, table.columns) if group.signals]
+    return sample_groups(source, table, group_by_clock(source, table.columns), fs)
+
+
+def sample_groups(source: Source, table: Table, groups: list[Timed], fs: float | None) -> Contents:
+    """For a caller that knows which clock times which of the table's signals."""
+    groups = [group for group in groups if group.signals]
     if not groups:
         raise source.error("found no column of samples; export the signals as columns, one row a sample")
     lead = max(groups, key=lambda group: any(role_of(each.name) == "pes" for each in group.signals))
@@ -74,10 +81,17 @@ def _beside(
     source = replace(source, fs=None)
     group = Timed(with_unit_of_span(source, group.clock, lead_duration_s), group.signals)
     rows = _rows_with_samples(source, group)
-    timebase, start_s = _find_timebase(source, table, group, rows, None)
     names = ", ".join(repr(signal.name) for signal in group.signals[:3])
+    one_clock = "give --time NAME if one column times every signal"
+    try:
+        timebase, start_s = _find_timebase(source, table, group, rows, None)
+    except InputError as error:  # its advice is --fs, which is only the lead's rate
+        cause = str(error).removeprefix(f"{source.path}: ").partition("; ")[0]
+        raise source.error(f"{cause}; mend the times of {names}, or {one_clock}") from error
     if -timebase.samples / timebase.fs < start_s - lead_start_s < lead_duration_s:
-        source.announce(f"placed {names} by a time column of its own, at {timebase.fs:g} Hz")
+        late_s = start_s - lead_start_s
+        shift = f", from {late_s:+g} s ({one_clock})" if abs(late_s) * timebase.fs > 1 else ""
+        source.announce(f"placed {names} by a time column of its own, at {timebase.fs:g} Hz{shift}")
     else:
         source.announce(
             f"the times of {names} don't overlap those of {lead.signals[0].name!r}; assumed that they "
@@ -92,12 +106,24 @@ def _place(source: Source, group: Timed, rows: Rows, grid: Timebase, start_s: fl
     placed = {}
     for column in group.signals:
         values, own, late_s = column.values[rows], grid, 0.0
+        _tell_of_early_end(source, column.name, values)
         if slower := _slower_timebase(values, grid):
             values, (own, late_s) = values[~np.isnan(values)], slower
         placed[column] = _Placed(
             Channel(column.name, column.unit, own.fs, own.place(values)), start_s + late_s
         )
     return placed
+
+
+def _tell_of_early_end(source: Source, name: str, values: Signal) -> None:
+    """A slower signal that was pasted in without its times looks just like one that stopped."""
+    if role_of(name) and np.isnan(values[-1]):
+        stop = len(values) - int(np.isnan(values[::-1]).argmin())
+        if _FEWEST_SLOW_SAMPLES <= stop < _ENDS_EARLY * len(values):
+            source.announce(
+                f"{name!r} ends after {stop} of {len(values)} rows, and the rest is a gap (if it has a rate "
+                "of its own, give it a time column of its own)"
+            )
 
 
 def _slower_timebase(values: Signal, grid: Timebase) -> tuple[Timebase, float] | None:
@@ -173,6 +199,8 @@ def _rows_with_samples(source: Source, group: Timed) -> Rows:
     for column in columns:
         keep |= ~np.isnan(column.values)
     timed = np.flatnonzero(keep if time is None else ~np.isnan(time.values))
+    if time is not None and (padding := _padding(time, group.signals)):
+        keep[-padding:], timed = False, timed[:-padding]
     first, stop = int(timed[0]), int(timed[-1]) + 1
     if outside := np.count_nonzero(keep[:first]) + np.count_nonzero(keep[stop:]):
         source.announce(f"left out {outside} row(s) with no time at the start or the end")
@@ -185,6 +213,14 @@ def _rows_with_samples(source: Source, group: Timed) -> Rows:
         source.announce(f"took {empty} empty row(s) as missing samples, since there is no time column")
         return slice(first, stop)
     return keep
+
+
+def _padding(time: Column, signals: list[Column]) -> int:
+    """The rows of zeros with which a matrix fills up its shorter columns."""
+    if time.values[-1] != 0 or not (time.values > 0).any():
+        return 0
+    count = int((time.values[::-1] != 0).argmax())
+    return 0 if any(np.nan_to_num(signal.values[-count:]).any() for signal in signals) else count
 
 
 def _find_timebase(

@@ -180,8 +180,9 @@ def _add_any_block(
     for line_number, row in enumerate(rows, first_line):
         if len(row) > len(columns) and any(map(is_value, row[len(columns) :])):
             raise source.error(
-                f"line {line_number} has {len(row)} cells, but there are {len(columns)} labels; give each "
-                "column a label, and if commas are decimal marks, part the columns with semicolons or tabs"
+                f"line {line_number} has {len(row)} cells, but there are {len(columns)} labels; mend that "
+                "line, or give each column a label, and if commas are decimal marks, part the columns with "
+                "semicolons or tabs"
             )
     by_column = zip_longest(*rows, fillvalue="")
     for column in columns:

@@ -86,10 +86,8 @@ def _on_a_grid(times_s: Signal, usual_s: float, most_scatter_s: float) -> Timeba
     slots = np.arange(len(times_s))
     # At 95 Hz, times rounded to 0.01 s skip a step like clockwork, though no row is lost.
     if jumps.sum() >= _FEWEST_REGULAR_JUMPS:
-        step_s, scatter_s = _fit_line(slots, times_s)
-        fs = _roundest(1 / step_s, scatter_s / times_s[-1])
-        # But 100 Hz with every 97th row lost is likelier than 98.97 Hz.
-        if scatter_s <= _ROUNDING_STEPS * usual_s and (fs == float(f"{fs:.3g}") or jumps.mean() > _MOST_LOST):
+        # But 100 Hz with every 100th row lost is likelier than 99 Hz.
+        if jumps.mean() > _MOST_LOST and _fit_line(slots, times_s)[1] <= _ROUNDING_STEPS * usual_s:
             jumps[:] = False
     if jumps.any():
         step_s = steps_s[~jumps].mean()

@@ -67,7 +67,8 @@ def _read_times(
     times_s = time.values[rows] * SECONDS_PER[unit or "s"]
     if (missing := np.isnan(times_s)).any():
         times_s[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), times_s[~missing])
-    if time.unit == CLOCK:
+    # LabChart may give the time of day in seconds.
+    if time.unit == CLOCK or 0 <= SECONDS_PER["days"] - times_s.max() < 1:
         times_s = unwrap_clock(times_s)
     if (falls := np.diff(times_s) < 0).any():
         raise source.error(

@@ -106,6 +106,8 @@ def _read_table(table: Path) -> list[tuple[int, str, Asked]]:
         if not any(cells):
             continue
         row = defaultdict(str, zip(header, cells, strict=False))
+        if reader.dialect.delimiter != ",":  # so a comma is a decimal mark
+            row |= {name: row[name].replace(",", ".") for name in _COLUMNS[1:]}
         start, end = ((row[name],) if row[name] else () for name in ("from", "to"))
         asked = Asked(start, end, tuple(each for each in row["exclude"].split(";") if each.strip()))
         try:
