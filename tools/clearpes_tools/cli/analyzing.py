@@ -1,5 +1,6 @@
 """One file of `clearpes analyze`, from reading it to its report. This is what a worker runs."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import clearpes
@@ -13,10 +14,17 @@ from clearpes_tools.cli.workers import Job, Outcome
 
 def analyze_file(job: Job) -> clearpes.Analysis:
     check_folder(job.target.parent, FILES, [job.file])
-    recording = clearpes.read(job.file, **job.reading)
+    recording = _without_unused(clearpes.read(job.file, **job.reading))
     analysis = clearpes.analyze(recording, method=job.method, progress=job.progress, **job.options)
     write_all(analysis, job.target.parent)
     return analysis
+
+
+def _without_unused(recording: clearpes.Recording) -> clearpes.Recording:
+    """The other channels may be most of the memory."""
+    recording.require_pes()  # whose error lists them all
+    used = tuple(each for each in recording.channels if each.role not in (None, "true_pes"))
+    return replace(recording, channels=used, true_pes=None)
 
 
 def analyze_for_study(job: Job) -> Outcome:
