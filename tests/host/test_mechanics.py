@@ -240,6 +240,15 @@ def test_a_reversed_pes_is_announced_and_leaves_flow_alone():
     assert "Pes seems upside down" in caution
 
 
+@pytest.mark.parametrize("start_s", [4.3, 8.9, 13.5, 18.1])
+def test_a_gap_does_not_make_pes_seem_upside_down(start_s):
+    patient = simulate(40, seed=3)
+    analysis = clearpes.analyze(
+        patient.pes, FS, flow=patient.flow, paw=patient.paw, exclude=[(start_s, start_s + 2)]
+    )
+    assert not any("upside down" in caution or "sign" in caution for caution in analysis.cautions)
+
+
 def test_a_reversed_flow_is_mended_with_no_paw_and_no_heart():
     patient = simulate(60, f=0)
     analysis = clearpes.analyze(patient.pes, FS, flow=-patient.flow)

@@ -42,7 +42,7 @@ _HINTS = {
 }
 _TRUE = re.compile(r"\b(true|truth)\b")
 # Words that make it another quantity: "esophageal temperature", "blood flow", "Pes swing".
-_NOT_THE_WAVEFORM = re.compile(r"\b(temp\w*|ecg|emg|ph|blood|swing|delta|peak|mean|trigger)\b")
+_NOT_THE_WAVEFORM = re.compile(r"\b(temp\w*|ecg|emg|ph|blood|swing|delta|peak|max|mean|trigger)\b")
 _TIME = re.compile(
     r"((elapsed|rel|relative|date|sample|unix|epoch) ?)?"
     r"(t|time ?(stamp)?|elapsed|temps|duree|zeit|tiempo|tempo|tijd|clock|date)( (utc|local))?"

@@ -104,6 +104,8 @@ def write_cleaned(
     flow: Signal | None = None,
     other_unit: str | None = None,
     marks: Sequence[Mark] | None = None,
+    pga: Signal | None = None,
+    edi: Signal | None = None,
 ) -> None:
     """Write the CSV of `clearpes clean`. Scripts rely on the order of its first six columns.
 
@@ -121,6 +123,8 @@ def write_cleaned(
         names[3]: cleaned.live,
         "paw_cmh2o": paw,
         "flow_l_s": flow,
+        "pga_cmh2o": pga,
+        "edi_uv": edi,
     }
     write_csv(path, cleaned.fs, columns, _ANY_SIZE_FORMAT if other_unit else _VALUE_FORMAT, marks)
 

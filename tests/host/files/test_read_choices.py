@@ -174,7 +174,7 @@ def test_the_commands_take_the_choices(unnamed, save, cli):
         listed = json.loads(cli("info", unnamed, "--json", *options).out)
         assert [channel["role"] for channel in listed["channels"]][:3] == ["pes", "paw", "flow"]
     assert cli("clean", unnamed, "-o", unnamed.with_name("out.csv"), "--choices", study).status == 0
-    close(read(unnamed.with_name("out.csv")).flow, FLOW)
+    assert is_the_patient(read(unnamed.with_name("out.csv")))
 
 
 @pytest.mark.parametrize(

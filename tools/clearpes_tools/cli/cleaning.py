@@ -38,7 +38,7 @@ def clean_file(job: Job) -> Outcome:
             clearpes.ClearpesWarning,
             stacklevel=1,
         )
-    marks = recording.marks or None
+    marks, pga, edi = recording.marks or None, recording.pga, recording.edi
     del recording, chosen  # the other channels may be most of the memory
     own_unit, usable_flow = bool(unit) or belied, flow if job.method in FLOW_METHODS else None
     cleaned = clearpes.clean(
@@ -47,7 +47,7 @@ def clean_file(job: Job) -> Outcome:
     if job.own_folder:
         make_folder(job.target.parent)
     suffix = unit and (re.sub(r"[^a-z0-9]+", "_", unit.lower()).strip("_") or "units")
-    write_cleaned(job.target, raw, cleaned, paw, flow, suffix, marks)
+    write_cleaned(job.target, raw, cleaned, paw, flow, suffix, marks, pga, edi)
     if job.plot and isinstance(cleaned, Decomposed | Separated):
         cleaned.plot(job.plot)
 

@@ -1,11 +1,13 @@
 """Whether flow or Pes is upside down, as when the ports of a differential sensor are swapped."""
 
+from itertools import accumulate
+
 import numpy as np
 
 from clearpes.mechanics.signals.shapes import Span, correlation, last, smooth
 from clearpes.mechanics.signals.traces import HEART_LEFT_IN, NO_PES, Traces
 from clearpes.result import Signal
-from clearpes.signals.stretches import bridge
+from clearpes.signals.stretches import bridge, runs
 
 _STEP_S, _SMOOTHING_S = 0.1, 0.2
 _LEAST_STEPS = 20
@@ -24,10 +26,12 @@ def upside_down(traces: Traces, flow: Signal, from_pes: list[Span]) -> tuple[boo
     if traces.paw is not None and len(flow) > _LEAST_STEPS * step:
         known = ~(np.isnan(traces.paw) | lost | (traces.flags & NO_PES != 0))[::step]
         paw, sparse = (smooth(signal, fs, _SMOOTHING_S)[::step] for signal in (bridge(traces.paw), flow))
-        if known.sum() > _LEAST_STEPS and np.std(paw[known]) > _LEAST_PAW_CMH2O:
+        # Volume can't be followed through a gap, so each whole stretch stands alone.
+        whole = [np.arange(start, stop) for start, stop in runs(known) if stop - start > _LEAST_STEPS]
+        if whole and np.std(paw[kept := np.concatenate(whole)]) > _LEAST_PAW_CMH2O:
             pes = traces.outline[::step]
-            paw, pes, sparse = (_trimmed(each[known]) for each in (paw, pes, sparse))
-            return _by_the_lung(paw, pes, sparse, fs / step)
+            paw, pes, sparse = (_trimmed(each[kept]) for each in (paw, pes, sparse))
+            return _by_the_lung(paw, pes, sparse, fs / step, list(accumulate(map(len, whole[:-1]))))
     # When a ventilator cycles off early, air does leave as Pes falls, so the volume has to agree.
     return _leaves_as_pes_peaks(traces, flow, from_pes) and not _rests_empty(flow, fs), False
 
@@ -37,11 +41,11 @@ def _trimmed(signal: Signal) -> Signal:
     return signal.clip(*np.quantile(signal, [0.01, 0.99]))
 
 
-def _by_the_lung(paw: Signal, pes: Signal, flow: Signal, fs: float) -> tuple[bool, bool]:
+def _by_the_lung(paw: Signal, pes: Signal, flow: Signal, fs: float, breaks: list[int]) -> tuple[bool, bool]:
     """The pressure across the lung is a sum of volume and flow: high while air enters, and rising."""
 
     def steady(signal: Signal) -> Signal:
-        return signal - smooth(signal, fs, _DRIFT_S)
+        return np.concatenate([part - smooth(part, fs, _DRIFT_S) for part in np.split(signal, breaks)])
 
     # The sensors may be out of step: each whole lag is tried, and the last term takes up the rest.
     terms = np.column_stack([steady(np.cumsum(flow - flow.mean())), steady(flow), np.gradient(flow)])
