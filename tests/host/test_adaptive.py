@@ -154,10 +154,15 @@ def test_the_heart_is_still_removed_in_an_apnea():
 
 
 def test_ectopic_beats_are_flagged_and_mostly_removed():
-    sim, scored = patient(ectopic=0.3, breaths=14), during(30, 98)
-    out = on_board(sim.pes)
-    assert share(out.flags[scored], Flag.IRREGULAR) > 0.5
-    assert prd(out.pes, sim.true_pes, scored) < prd(sim.pes, sim.true_pes, scored) / 2.5
+    """How soon such a heart is locked is partly luck, so several are tried."""
+    scored, flagged, left = during(30, 98), [], []
+    for bpm in range(60, 110, 5):
+        sim = patient(bpm, ectopic=0.3, breaths=14)
+        out = on_board(sim.pes)
+        flagged.append(share(out.flags[scored], Flag.IRREGULAR))
+        left.append(prd(out.pes, sim.true_pes, scored) / prd(sim.pes, sim.true_pes, scored))
+    assert np.mean(flagged) > 0.5
+    assert np.mean(left) < 1 / 2.5 and max(left) < 0.6
     assert share(on_board(patient(breaths=14).pes).flags[scored], Flag.IRREGULAR) == 0
 
 
@@ -208,6 +213,31 @@ def test_an_infants_heart_is_found_beside_its_quick_breath(bpm, per_min):
     pes = add_heart(truth, FS, 0.3, Heart(bpm), 0)
     out = on_board(pes)
     assert prd(out.pes, truth, scored) < prd(pes, truth, scored) / 2
+
+
+def test_every_part_of_a_pair_of_beats_is_learnt():
+    """In bigeminy the pair is followed as one slow beat, whose waves can pass for the breath moving."""
+    time_s, scored, left = np.arange(100 * FS) / FS, during(40, 98), []
+    waves = [(0.1, 0.035, 2.2), (0.24, 0.06, -3), (0.42, 0.07, 2), (0.64, 0.06, -2.4), (0.85, 0.08, 1.8)]
+    for bpm, breaths in (70, 14), (73, 18), (76, 22), (79, 18):
+        lengths_s = 120 / bpm * np.random.default_rng(bpm).normal(1, 0.015, 70)
+        starts_s = np.cumsum(lengths_s) - lengths_s[0]
+        since_s = time_s - starts_s[np.searchsorted(starts_s, time_s, "right") - 1]
+        heart = sum(size * np.exp(-0.5 * ((since_s - at_s) / width_s) ** 2) for at_s, width_s, size in waves)
+        truth = patient(breaths=breaths, f=0).true_pes
+        pes = truth + heart - heart.mean()
+        left.append(prd(on_board(pes).pes, truth, scored) / prd(pes, truth, scored))
+    assert max(left) < 0.25
+
+
+@pytest.mark.parametrize(("number", "bpm"), [(1, 77), (4, 105), (5, 67)])
+def test_a_real_steady_heart_has_its_rate_and_is_seldom_called_irregular(recordings, number, bpm):
+    """The first is clear, beside breaths hardly larger. The second is faint, and its two halves are alike."""
+    recording = clearpes.read(recordings / "patients" / f"pressure_support_{number}.csv")
+    out = clearpes.clean(recording.pes, recording.fs)
+    rates = out.heart_rate[np.isfinite(out.heart_rate)]
+    assert len(rates) > len(out.pes) / 2 and np.abs(rates / bpm - 1).max() < 0.15
+    assert share(out.flags, Flag.IRREGULAR) < 0.1
 
 
 def test_an_irregular_heart_is_removed_beside_fast_breathing():

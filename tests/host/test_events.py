@@ -159,9 +159,10 @@ def test_gastric_pressure_shows_expiratory_effort_and_corrects_intrinsic_peep():
 
 
 def verdicts(analysis):
+    """The first effort begins with the record, and has too little before it for a firm verdict."""
     return (
-        [(effort.outcome, effort.left_out) for effort in analysis.efforts],
-        [(breath.kind, breath.left_out) for breath in analysis.breaths],
+        [(effort.outcome, effort.left_out) for effort in analysis.efforts[1:]],
+        [(breath.kind, breath.left_out) for breath in analysis.breaths[1:]],
         [hold.kind for hold in analysis.holds],
     )
 

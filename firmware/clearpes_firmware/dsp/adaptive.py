@@ -17,7 +17,8 @@ from clearpes_firmware.dsp.support.buffers import fill, push, zeros
 from clearpes_firmware.dsp.tracking.breath import REST_AGE, Breath
 from clearpes_firmware.dsp.tracking.hypotheses import HypothesisBank
 from clearpes_firmware.dsp.tracking.phase import STATES
-from clearpes_firmware.dsp.tracking.synchrony import PERIOD
+from clearpes_firmware.dsp.tracking.rhythm import STEP_PER_BPM
+from clearpes_firmware.dsp.tracking.synchrony import MOVEMENT, PERIOD
 from clearpes_firmware.dsp.tracking.template import PULSE
 from clearpes_firmware.dsp.tracking.tracker import LEARNING_SPAN, Tracker
 
@@ -40,10 +41,11 @@ _RESIDUAL_FLOORS = const(560)  # fitted: 256 to 768
 _MOST_RESIDUAL = const(420)  # Q8 of the pulse; fitted: 256 to 640
 _NOISE_FLOORS = const(192)  # Q8: the limit for sensor noise, in noise floors; fitted: 64 to 384
 # Noise makes a faint pulse jump as an irregular one does, and lets half or twice its rate fit nearly as well.
-_CLEAR_RESIDUAL = _RESIDUAL_FLOORS * 2 // 5  # a rhythm is judged once some band's pulse is 2.5 floors
+_CLEAR_RESIDUAL = _RESIDUAL_FLOORS * 512 // 5  # a rhythm is judged once some band's pulse is 2.5 floors
 _TIMED_SCORE = const(128)  # a rate is given once subtraction halves the bands' power
 _TIMED_IRREGULAR_SCORE = const(192)
 _TIMED_HYSTERESIS = const(16)
+_FASTEST_FAINT_STEP = 200 * STEP_PER_BPM  # past an infant's rates, it is likelier each half of a beat
 # Q4 ticks. Over 70 a minute a breath lies in the pulse's own components, so the SSA takes half as much.
 _BEAT_LIKE_PERIOD = 16 * 60 * TICK_HZ // 70
 _BANDS = const(3)
@@ -70,7 +72,7 @@ class Adaptive:
         self.noise: NoiseFilter = NoiseFilter()
         self.heart_found: bool = False
         self.timed: bool = False  # the heart is clear enough to give its rate
-        self.residual_share: int = 0  # Q8 of the pulse
+        self.mean_residual: int = 0  # Q16 of the pulse, over 5 s: a floor swings with every breath
         self.confidence: int = 0  # Q8: the leader's, changing slowly
         self.shares: ptr32 = zeros(_OUTPUT_AGE + 1)  # Q8 by age: how much of the heart to take from each tick
         self.hearts: ptr32 = zeros(_HEARTS_KEPT)
@@ -87,7 +89,7 @@ class Adaptive:
         self.noise.reset()
         self.heart_found = self.timed = False
         self.confidence = self.ectopy = 0
-        self.residual_share = _MOST_RESIDUAL
+        self.mean_residual = _MOST_RESIDUAL << 8
         fill(self.shares, _OUTPUT_AGE + 1, 0)
         fill(self.hearts, _HEARTS_KEPT, 0)
         self.warm_up_ticks_left = _WARM_UP_TICKS
@@ -122,7 +124,8 @@ class Adaptive:
             pulse = leader.template.tables[PULSE * STATES + leader.search.phases[REST_AGE - 1]]
             self.live.tick(leader, self.bands.values, self.shares[0], line.live_cuts)
             push(self.hearts, _HEARTS_KEPT, self._heart(leader, levels[COMB_AGE], self.shares[COMB_AGE]))
-        self.breath.tick(levels, (pulse * self.confidence) >> 8, artifacts.calm_ticks)
+        # Trusted or not: left in, a pulse would pass for movement, and be learnt only between beats.
+        self.breath.tick(levels, pulse, artifacts.calm_ticks)
         upsample(self.hearts, UPSAMPLER_REACH, line.cuts)
         share = self.shares[_OUTPUT_AGE]
         self.noise.remove(line.samples, line.behind(ADAPTIVE_DELAY), levels, _OUTPUT_AGE, share, line.cuts)
@@ -132,29 +135,36 @@ class Adaptive:
 
     def _rate(self, leader: Tracker) -> int:
         """0 unless the pulse is clear enough to time."""
-        clear = self.residual_share < _CLEAR_RESIDUAL
+        clear = self.mean_residual < _CLEAR_RESIDUAL
         needed = _TIMED_SCORE if clear or not leader.rhythm.irregular() else _TIMED_IRREGULAR_SCORE
         self.timed = leader.confidence.mean_score >> 8 > needed - (_TIMED_HYSTERESIS if self.timed else 0)
-        return leader.rhythm.rate() if self.timed and (clear or not self.hypotheses.doubled_step) else 0
+        sure = clear or not (self.hypotheses.doubled_step or leader.rhythm.step > _FASTEST_FAINT_STEP)
+        return leader.rhythm.rate() if self.timed and sure else 0
 
     def _flag(self, leader: Tracker, artifacts: ArtifactDetector) -> None:
         if self.confidence >= ONE // 2:
             self.warm_up_ticks_left = 0
-            odd = artifacts.calm_ticks >= LEARNING_SPAN and leader.fit.is_ectopic(leader.template.sizes)
-            self.ectopy += ((ONE * ONE if odd else 0) - self.ectopy) >> 8
+            # The edge of a small breath looks like a beat of another shape, so only rests are evidence.
+            sizes = leader.template.sizes
+            if leader.confidence.synchrony.state[MOVEMENT] < sizes[PULSE]:
+                odd = artifacts.calm_ticks >= LEARNING_SPAN and leader.fit.is_ectopic(sizes)
+                self.ectopy += ((ONE * ONE if odd else 0) - self.ectopy) >> 8
+            else:
+                self.ectopy -= self.ectopy >> 10
         elif self.warm_up_ticks_left and artifacts.sound_ticks:
             self.warm_up_ticks_left -= 1
         if self.confidence < ONE // 2:
             artifacts.flags[0] |= WARMING_UP if self.warm_up_ticks_left else NO_HEART
         elif self.shares[0] < ONE // 2:
             artifacts.flags[0] |= WARMING_UP if artifacts.sound_ticks else NO_HEART
-        elif self.residual_share < _CLEAR_RESIDUAL and (
+        elif self.mean_residual < _CLEAR_RESIDUAL and (
             self.ectopy > _MOST_ECTOPY or leader.rhythm.irregular()
         ):
             artifacts.flags[0] |= IRREGULAR
 
     def _heart(self, leader: Tracker, level: int, share: int) -> int:
-        left = self.residual_share = _residual_share(leader.fit.floors, leader.template.sizes)
+        left = _residual_share(leader.fit.floors, leader.template.sizes)
+        self.mean_residual += ((left << 8) - self.mean_residual) >> 7
         if leader.confidence.synchrony.state[PERIOD] < _BEAT_LIKE_PERIOD:
             left >>= 1
         pulse = self.comb.pulse(leader)

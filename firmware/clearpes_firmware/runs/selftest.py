@@ -23,14 +23,14 @@ _MODULUS = const(8388593)  # the largest prime under 2^23
 
 @micropython.viper
 def synthesize(pes: ptr32, count: int, index: int) -> int:
-    """Breaths of 8 cmH2O that cross zero, a heart of 2 with a harmonic, and a little noise."""
+    """Breaths of 8 cmH2O that cross zero, a heart of 3 with a harmonic, and a little noise."""
     for i in range(count):
         n = index + i
         value = 200 + (((n * n) % 251) >> 5)
         for wave in range(3):
             phase = (n * (_HEART_STEP * wave if wave else _BREATH_STEP)) & 0xFFFF
             arch = ((phase & 0x7FFF) * (0x8000 - (phase & 0x7FFF))) >> 18  # half a sine, nearly: 0 to 1024
-            size = (arch * (400 >> (2 * wave))) >> 10
+            size = (arch * (400 // (1 + 3 * wave))) >> 10
             value += size if phase < 0x8000 else 0 - size
         pes[i] = value
     return 0

@@ -1,3 +1,3 @@
 """The self-test's checksum for each method. Written by `python -m clearpes_tools.vector`."""
 
-CHECKSUMS = (3771643, 5800761)
+CHECKSUMS = (655847, 369004)

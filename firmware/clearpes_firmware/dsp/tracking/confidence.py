@@ -12,7 +12,6 @@ from clearpes_firmware.dsp.tracking.rhythm import STEP_PER_BPM, Rhythm
 from clearpes_firmware.dsp.tracking.synchrony import (
     COHERENCE,
     MEAN_MOVEMENT,
-    MOVEMENT,
     PERIOD,
     SCATTER,
     SWEEPS,
@@ -29,12 +28,13 @@ _SCORE_TICKS = const(176)  # fitted: 96 to 256
 _PRIOR_TICKS = const(15)  # of no score, so that a lucky start counts for little; fitted: 4 to 36
 _SLOWEST_MEAN_STEP = 31 * STEP_PER_BPM
 _LEAST_PACE = const(205)  # Q8: the mean rate, jumps and all, over the rate between them; fitted: 176 to 232
-_RESTING_TICKS = const(8)
 _PROVEN_TICKS = 20 * TICK_HZ
+_FEWEST_SWEEPS = const(4)  # breaths, before what a large pulse leaves counts as a rhythm
 _SURE_SWEEPS = const(6)  # breaths, before a doubt becomes a verdict
 
 # Beats in a breath, Q8.
 _FEWEST_BEATS = const(384)  # 1.5: under this the mean over a beat leaves too little of a fast breath to judge
+_FEWEST_JUMPING_BEATS = const(420)  # 1.6: a path that jumps can follow a whole breath, at any rate
 _JUMPING_BEATS = const(900)  # 3.5: a path that jumps can follow the breath's second or third harmonic
 _SECOND_HARMONIC_BEATS = const(660)  # 2.6
 _HIGHEST_HARMONIC_BEATS = const(1400)  # 5.5: a breath has too little beyond its fifth harmonic to follow
@@ -56,7 +56,7 @@ _LARGEST_LONE_PULSE = const(180)  # fitted: 112 to 256
 _PROVABLE_PULSE = const(400)  # fitted: 256 to 512
 _STEADY_SCATTER = const(50)  # Q8: cycles that differ by a fifth; fitted: 32 to 80
 # Q8 ticks for each unit of that size: the larger a cut, the longer it waits.
-_PROBATION = const(40)  # fitted: 16 to 96
+_PROBATION = const(96)  # fitted: 64 to 128
 
 # Scores are Q8, as Fit.score gives them.
 _LEAST_SCORE = const(44)  # more than noise reaches; fitted: 32 to 64
@@ -68,6 +68,10 @@ _JUMPING_SCORE = const(128)  # fitted: 48 to 176
 _LOCKED_SCORE = const(560)  # needed by a pulse that is wholly in step with the breath; fitted: 400 to 880
 # At its second harmonic: fibrillation can't keep step.
 _LOCKED_IRREGULAR_SCORE = const(930)  # fitted: 600 to 1240
+# Q4. One harmonic of a breath is a sine, and a beat is far sharper. Those two scores are for a usual beat.
+_LEAST_SHARPNESS = const(28)  # under this it may be a harmonic of even the slowest breath
+_USUAL_SHARPNESS = const(48)
+_MOST_SHARPNESS = const(128)  # fitted: 64 to 192
 _ONE = const(256)
 
 
@@ -89,7 +93,7 @@ def _largest_heart(scatter: int, period: int, irregular: int) -> int:
 
 
 @micropython.viper
-def _needed_score(pulse: int, coherence: int, beats: int, irregular: int) -> int:
+def _needed_score(pulse: int, coherence: int, beats: int, irregular: int, sharpness: int) -> int:
     needed = _MOST_PULSE_SCORE
     if pulse < _LARGEST_PULSE:
         needed = _LEAST_SCORE + ((pulse - _SMALL_PULSE) * _SCORE_PER_PULSE >> 8)
@@ -99,6 +103,9 @@ def _needed_score(pulse: int, coherence: int, beats: int, irregular: int) -> int
         needed += 2 * pulse if 2 * pulse < _JUMPING_SCORE else _JUMPING_SCORE
     locked = _LOCKED_IRREGULAR_SCORE if irregular != 0 and beats < _SECOND_HARMONIC_BEATS else _LOCKED_SCORE
     locked = (coherence - _CHANCE_COHERENCE) * locked // (_ONE - _CHANCE_COHERENCE)
+    # A large pulse may be a whole breath, which can be as sharp as any beat.
+    most = _MOST_SHARPNESS if pulse <= _LARGEST_LONE_PULSE else _USUAL_SHARPNESS
+    locked = locked * _USUAL_SHARPNESS // (sharpness if sharpness < most else most)
     return needed if needed > locked else locked
 
 
@@ -108,7 +115,6 @@ class Confidence:
         self.beats: int = 0  # Q8, in a breath
         self.evidence: int = 0  # Q8 ticks of stillness behind the score
         self.mean_score: int = 0  # Q16
-        self.ticks_to_rest: int = 0  # 0 once the breath's movement has stayed small beside the pulse
         self.heart_ticks: int = 0  # for which it has passed for a heart, up to _PROVEN_TICKS
         self.proven_size: int = 0  # of a pulse that was long seen beside a breath; it outlasts an apnea
         self.is_breath: bool = False  # surely so, rather than not yet known to be a heart
@@ -117,29 +123,29 @@ class Confidence:
     def reset(self) -> None:
         self.synchrony.reset()
         self.beats = self.evidence = self.mean_score = self.heart_ticks = self.proven_size = self.share = 0
-        self.ticks_to_rest = _RESTING_TICKS
         self.is_breath = False
 
-    def tick(self, score: int, stillness: int, size: int, rhythm: Rhythm) -> None:
-        """`size` is the template's mean size. `synchrony` has had this tick."""
+    def tick(self, score: int, stillness: int, size: int, sharpness: int, rhythm: Rhythm) -> None:
+        """`size` and `sharpness` are the template's. `synchrony` has had this tick."""
         breath = self.synchrony.state
         self.evidence += stillness - self.evidence // _SCORE_TICKS
         self.mean_score = _follow(self.mean_score, score, stillness, self.evidence + _PRIOR_TICKS * ONE)
-        if 4 * breath[MOVEMENT] >= size:
-            self.ticks_to_rest = _RESTING_TICKS
-        elif self.ticks_to_rest:
-            self.ticks_to_rest -= 1
 
         period, irregular = breath[PERIOD], rhythm.irregular()
         pulse = (size << 8) // ((breath[MEAN_MOVEMENT] >> 8) + 1)
         beats = self.beats = (period * rhythm.step) >> 12
-        alone = pulse > _largest_heart(breath[SCATTER], period, irregular) or (
-            period < _FAST_PERIOD and beats < _FEWEST_BEATS
+        alone = (
+            pulse > _largest_heart(breath[SCATTER], period, irregular)
+            or (breath[SWEEPS] < _FEWEST_SWEEPS and period < _SLOW_PERIOD and pulse > _LARGEST_LONE_PULSE)
+            or (period < _FAST_PERIOD and beats < _FEWEST_BEATS)
+            or (irregular and beats < _FEWEST_JUMPING_BEATS)
         )
         proven = size < self.proven_size
-        near_harmonic = beats < _HIGHEST_HARMONIC_BEATS and period < _SLOW_PERIOD
+        near_harmonic = sharpness < _LEAST_SHARPNESS or (
+            beats < _HIGHEST_HARMONIC_BEATS and period < _SLOW_PERIOD
+        )
         coherence = breath[COHERENCE] if near_harmonic and not proven else 0
-        surplus = (self.mean_score >> 8) - _needed_score(pulse, coherence, beats, irregular)
+        surplus = (self.mean_score >> 8) - _needed_score(pulse, coherence, beats, irregular, sharpness)
         harmonic = coherence > _MOST_COHERENCE and (
             surplus < 0 or (period < _FAST_PERIOD and beats < _SECOND_HARMONIC_BEATS)
         )

@@ -23,6 +23,8 @@ _TICKS = const(2 * FIT_REACH + 1)
 _NOISE = const(3)  # as a level: what rounding to counts leaves in a band
 _EXPLAINED = const(40)  # as a ratio
 _QUIET = const(700)  # Q8 floors, under which a tick has full weight; fitted: 320 to 700
+# Q8. A part of the beat that the template lacks looks like the breath. With no weight it would stay so.
+_LEAST_WEIGHT = const(24)  # fitted: 8 to 48
 _LEAST_RATIO = const(4)
 _MOST_RATIO = const(1000)  # three of them multiply to under 2^30
 _LARGEST_ERROR = const(1 << 16)
@@ -66,19 +68,15 @@ def _measure(
 
 @micropython.viper
 def _weigh(
-    weights: ptr32,
-    weighted: ptr32,
-    errors: ptr32,
-    residuals: ptr32,
-    floors: ptr32,
-    stillness: int,
-    resting: int,
+    weights: ptr32, weighted: ptr32, errors: ptr32, residuals: ptr32, floors: ptr32, stillness: int
 ) -> int:
     """Weights are Q8, and at most ONE. A floor times _QUIET is under 2^29.7."""
     for band in range(_BANDS):
         quietness = (floors[band] >> 8) * _QUIET // residuals[band]
         quietness = quietness if quietness < _ONE else _ONE
-        weight = _ONE if resting else (quietness * quietness * stillness) >> 16
+        weight = (quietness * quietness * stillness) >> 16
+        if weight < _LEAST_WEIGHT:
+            weight = _LEAST_WEIGHT
         weights[band] = weight
         error = (weight * errors[band] + 128) >> 8
         error = error if error < _LARGEST_ERROR else _LARGEST_ERROR
@@ -106,11 +104,9 @@ class Fit:
     def measure(self, bands: ptr32, tables: ptr32, phases: ptr32) -> None:
         _measure(tables, phases, bands, BAND_LAGS, self.expected, self.errors, self.residuals, self.ratios)
 
-    def weigh(self, age: int, stillness: int, resting: bool) -> None:
+    def weigh(self, age: int, stillness: int) -> None:
         follow_floors(self.floors, self.residuals, _BANDS, age)
-        _weigh(
-            self.weights, self.weighted_errors, self.errors, self.residuals, self.floors, stillness, resting
-        )
+        _weigh(self.weights, self.weighted_errors, self.errors, self.residuals, self.floors, stillness)
 
     def is_ectopic(self, sizes: ptr32) -> bool:
         """Whether this looks like a beat of another shape: unexplained, yet too small for a breath."""

@@ -37,7 +37,7 @@ _TO_WIN_IF_SLOWER = const(320)  # fitted: 272 to 400
 _TO_WIN_IF_WHOLE = const(270)  # fitted: 240 to 320
 # One that has yet to pass for a heart would stop the cut.
 _TO_WIN_IF_UNPROVEN = const(512)  # fitted: 320 to 704
-_TO_STAY = const(154)  # fitted: 96 to 224
+_TO_STAY = const(120)  # fitted: 96 to 224
 _LEAST_POINTS = const(13 * _ROUND_TICKS)
 
 
@@ -138,7 +138,9 @@ class HypothesisBank:
         if challenger.round_ticks < _ROUND_TICKS:
             return
         points = 0 if challenger.tracker.confidence.is_breath else challenger.points - _LEAST_POINTS
-        to_match = 0 if leader.tracker.confidence.is_breath else max(challenger.leader_points, 0)
+        # One at the leader's rate follows the same thing, and knows less of it: it gets no walkover.
+        same = leader.near(challenger.tracker.rhythm.step)
+        to_match = 0 if leader.tracker.confidence.is_breath and not same else max(challenger.leader_points, 0)
         if points << 8 > to_match * _margin(challenger.tracker, leader.tracker):
             leader.leads = leader.tracker.waiting = False
             challenger.leads = True
@@ -146,11 +148,7 @@ class HypothesisBank:
             self.first.new_round(0)
             self.second.new_round(0)
             self.third.new_round(0)
-        elif (
-            points << 8 > to_match * _TO_STAY
-            and challenger.rounds < _MOST_ROUNDS
-            and not leader.near(challenger.tracker.rhythm.step)
-        ):
+        elif points << 8 > to_match * _TO_STAY and challenger.rounds < _MOST_ROUNDS and not same:
             challenger.new_round(challenger.rounds + 1)
         else:
             challenger.tracker.stop()

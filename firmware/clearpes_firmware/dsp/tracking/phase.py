@@ -187,7 +187,7 @@ def _trace(candidates: ptr32, links: ptr32, phases: ptr32, slot: int) -> int:
 
 
 class Workspace:
-    """What a search needs only within its tick, so that all the searches can share one."""
+    """What a tracker needs only within its tick, so that all the trackers can share one."""
 
     def __init__(self) -> None:
         self.candidates: ptr32 = zeros(STATES)

@@ -36,6 +36,10 @@ _SLOTS = const(12)
 _RANDOM_SCATTER = const(110)  # that of noise
 _SPACING = const(10)  # ticks between the means: half a cycle at 75 breaths a minute, and blind only at 150
 _MOVEMENT_TICKS = const(300)  # a breath at 5 a minute, the slowest
+# After these a movement counts as three means at most, so that a few odd breaths don't pass for a rhythm.
+_FIRST_SWEEPS = const(3)
+_MOST_MEANS = const(3)
+_COUNT = const(16)  # as a level
 _SWEEP_TICKS = const(32)
 _MEMORY_SWEEPS = const(16)
 _PERIOD_SWEEPS = const(4)
@@ -69,9 +73,13 @@ def _follow_breath(levels: ptr32, state: ptr32, step: int) -> int:
             high = change
     if state[_TICKS] < _MOVEMENT_TICKS:
         state[_TICKS] = state[_TICKS] + 1
-    state[MOVEMENT] = high - low
+    movement = high - low
+    state[MOVEMENT] = movement
     mean = state[MEAN_MOVEMENT]
-    state[MEAN_MOVEMENT] = mean + (((high - low) << 8) - mean) // state[_TICKS]
+    most = (mean >> 8) * _MOST_MEANS + _COUNT
+    if movement > most and state[SWEEPS] >= _FIRST_SWEEPS:
+        movement = most
+    state[MEAN_MOVEMENT] = mean + ((movement << 8) - mean) // state[_TICKS]
     return slope
 
 

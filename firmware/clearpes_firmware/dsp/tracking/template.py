@@ -12,7 +12,7 @@ import sys
 from clearpes_firmware.dsp.frontend.bands import BANDS
 from clearpes_firmware.dsp.support.arithmetic import SINE
 from clearpes_firmware.dsp.support.buffers import fill, zeros
-from clearpes_firmware.dsp.tracking.phase import STATES
+from clearpes_firmware.dsp.tracking.phase import STATES, Workspace
 
 if sys.implementation.name == "micropython":
     import micropython
@@ -30,6 +30,8 @@ _QUARTER = const(_STATES // 4)
 _HARMONICS = const(8)
 _HIGHEST_STEP = const(30146)  # 11.5 Hz, where the decimator's pass band ends
 _MEMORY_BEATS = const(16)
+_PRIOR_TICKS = const(8)
+_SINE_SHARPNESS = const(16)
 _LARGEST_HARMONIC = const(1 << 25)
 _LARGEST_VALUE = const(1 << 19)
 _LARGEST_IMPLIED = const(1 << 18)
@@ -175,7 +177,7 @@ def _find_corrections(
                 clearest = clarity
         unit = (clearest >> 5) + 1
         shares = error = ticks = 0
-        prior = _HARMONICS
+        prior = _PRIOR_TICKS
         if k == 0 and crowded:
             faintness = (_FAINT_GAIN << 4) // (gains[2 * _HARMONICS] + gains[_HARMONICS] + 64)  # Q4
             faintness *= faintness
@@ -235,14 +237,17 @@ def _odd_share(tables: ptr32, floors: ptr32) -> int:
 
 
 class Template:
-    def __init__(self) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         self.harmonics: ptr32 = zeros(2 * _HARMONICS)  # the cosine's part, then the sine's
         self.gains: ptr32 = zeros(TABLES * _HARMONICS)
         self.tables: ptr32 = zeros(TABLES * STATES)
         self.sizes: ptr32 = zeros(TABLES)  # each table's mean absolute value
+        # Q4: the top band's size, over what it would be if the pulse were a sine. At least 1.
+        self.sharpness: int = 0
         self.evidence: ptr32 = zeros(BANDS)  # Q8 ticks of full weight that are still remembered
-        self.clarities: ptr32 = zeros(BANDS)  # of one harmonic: its gain in each band, over that band's floor
-        self.corrections: ptr32 = zeros(_HARMONICS)
+        # Needed only within `learn`. A clarity is a harmonic's gain in a band, over that band's floor.
+        self.clarities: ptr32 = workspace.candidates
+        self.corrections: ptr32 = workspace.misfits
 
     def reset(self, step: int) -> None:
         fill(self.harmonics, 2 * _HARMONICS, 0)
@@ -252,8 +257,10 @@ class Template:
         self.tune(step)
 
     def tune(self, step: int) -> None:
-        """Work out each band's gain at each harmonic."""
+        """Work out each band's gain at each harmonic, and the sharpness. gains[0] is under 1600."""
         _tune(self.gains, SINE, step)
+        of_a_sine = (self.sizes[PULSE] * self.gains[0]) >> 9
+        self.sharpness = max((self.sizes[0] << 8) // (of_a_sine + 1), _SINE_SHARPNESS)
 
     def refresh(self, table: int) -> None:
         tables = self.tables

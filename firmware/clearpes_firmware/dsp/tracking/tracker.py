@@ -94,7 +94,7 @@ def _follow_errors(
 class Tracker:
     def __init__(self, workspace: Workspace) -> None:
         self.search: PhaseSearch = PhaseSearch(workspace)
-        self.template: Template = Template()
+        self.template: Template = Template(workspace)
         self.fit: Fit = Fit()
         self.rhythm: Rhythm = Rhythm()
         self.confidence: Confidence = Confidence()
@@ -156,9 +156,7 @@ class Tracker:
 
     def _learn(self, levels: ptr32, updates: int, following: bool, breath: Breath) -> None:
         fit, template, rhythm = self.fit, self.template, self.rhythm
-        # A slow beat's sharpest part can pass for the breath, and would never be learnt, but for the rests.
-        resting = self.confidence.ticks_to_rest == 0
-        fit.weigh(updates, breath.stillness, resting)
+        fit.weigh(updates, breath.stillness)
         crowded = self.confidence.beats < _CROWDED_BEATS
         template.learn(
             self.search.phases[FIT_AGE], rhythm.step, fit.weighted_errors, fit.weights, fit.floors, crowded
@@ -175,4 +173,4 @@ class Tracker:
             self.score = (score * breath.stillness) >> 8
             pulse = template.tables[PULSE * _STATES + self.search.phases[FIT_AGE]]
             self.confidence.synchrony.tick(levels, rhythm.step, pulse)
-            self.confidence.tick(score, breath.stillness, template.sizes[PULSE], rhythm)
+            self.confidence.tick(score, breath.stillness, template.sizes[PULSE], template.sharpness, rhythm)
