@@ -1,5 +1,7 @@
 """Whatever the breathing, cleaning leaves Pes no further from the truth than it was."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -11,24 +13,36 @@ from clearpes_sim.patient.scenarios import SCENARIOS
 FS = 200
 DURATION_S = 60
 RATES = (5, 9, 14, 22, 31, 43, 56, 67, 74, 88, 100, 125, 160)
-SLACK = 0.05  # of the breath's RMS
+SLACK = 0.02  # of the breath's RMS
 
+# Each is the pull on Pes, by the share of the breath that has passed.
 SHAPES = {
     "sine": lambda share: (1 - np.cos(2 * np.pi * share)) / 2,
     "effort": lambda share: np.sin(np.pi * np.minimum(share / 0.45, 1)) ** 2,
     "inflation": lambda share: -np.where(share < 0.35, share / 0.35, np.exp((0.35 - share) / 0.12)),
+    "held effort": lambda share: (
+        np.sin(np.pi / 2 * np.clip(share / 0.2, 0, 1))
+        - np.sin(np.pi / 2 * np.clip((share - 0.23) / 0.15, 0, 1))
+    ),
+    "third harmonic": lambda share: (
+        (1 - np.cos(2 * np.pi * share) + 0.3 * np.sin(4 * np.pi * share) + 0.25 * np.cos(6 * np.pi * share))
+        / 2
+    ),
 }
 
 
-def breathing(rate, shape, with_heart):
+def breathing(rate, shape, with_heart, seed):
     """The true Pes, the measured one and the flow. Size, steadiness, lung and heart are drawn at random."""
     from scipy.signal import lfilter
 
-    rng = np.random.default_rng([rate, list(SHAPES).index(shape), with_heart])
-    time_s = np.arange(DURATION_S * FS) / FS
-    periods_s = 60 / rate * (1 + rng.choice([0, 0.03, 0.08]) * rng.standard_normal(2 * rate + 2).clip(-2, 2))
-    turns = np.interp(time_s, np.cumsum(periods_s) - periods_s[0], np.arange(len(periods_s)))
-    pull = SHAPES[shape](turns % 1)
+    rng = np.random.default_rng([rate, list(SHAPES).index(shape), with_heart, seed])
+    time_s, breaths = np.arange(DURATION_S * FS) / FS, np.arange(2 * rate + 2)
+    periods_s = (
+        60 / rate * (1 + rng.choice([0, 0.03, 0.08, 0.15]) * rng.standard_normal(len(breaths)).clip(-2, 2))
+    )
+    depths = 1 + rng.choice([0, 0.1, 0.25]) * rng.uniform(-1, 1, len(breaths))
+    turns = np.interp(time_s, np.cumsum(periods_s) - periods_s[0], breaths)
+    pull = SHAPES[shape](turns % 1) * np.interp(turns, breaths, depths)
     swing, volume_l = np.exp(rng.uniform(np.log([2, 0.005]), np.log([40, 0.6])))
     decay = np.exp(-rate / 60 / FS / rng.uniform(0.05, 0.2))
     volume = -pull if shape == "inflation" else lfilter([1 - decay], [1, -decay], pull)
@@ -40,19 +54,47 @@ def breathing(rate, shape, with_heart):
     return truth, pes, np.gradient(volume_l * volume) * FS
 
 
-@pytest.mark.parametrize("with_flow", [True], ids=["flow"])
-@pytest.mark.parametrize(
-    ("shape", "with_heart"), [*((shape, False) for shape in SHAPES), ("effort", True), ("inflation", True)]
-)
-def test_no_breathing_is_made_worse(shape, with_heart, with_flow):
-    worse = {}
-    for rate in RATES:
-        truth, pes, flow = breathing(rate, shape, with_heart)
-        out = clearpes.clean(pes, FS, flow=flow if with_flow else None)
-        before, after, live = (np.std(x - truth) / np.std(truth) for x in (pes, out.pes, out.live))
-        if max(after, live) > before + SLACK:
-            worse[rate] = f"{before:.0%} became {after:.0%}, and {live:.0%} live"
-    assert not worse
+def harm(truth, pes, flow=None):
+    """The error that cleaning adds to the worse of the two traces, as a share of the breath's RMS."""
+    out = clearpes.clean(pes, FS, flow=flow)
+    before, after, live = (np.std(x - truth) / np.std(truth) for x in (pes, out.pes, out.live))
+    return float(max(after, live) - before)
+
+
+def made_worse(shape, seeds):
+    """Of every rate, with and without a heart, and with and without flow."""
+    harms = {}
+    for rate, with_heart, seed in itertools.product(RATES, (False, True), seeds):
+        truth, pes, flow = breathing(rate, shape, with_heart, seed)
+        case = f"{rate} a minute, {'a' if with_heart else 'no'} heart, seed {seed}"
+        harms[case], harms[f"{case}, flow"] = harm(truth, pes), harm(truth, pes, flow)
+    return {case: added for case, added in harms.items() if added > SLACK}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_no_breathing_is_made_worse(shape):
+    assert made_worse(shape, [0]) == {}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("shape", SHAPES)
+def test_in_a_wider_sweep_harm_is_rare_and_small(shape):
+    """Of 260 cases. docs/adaptive.md lists those that are known, under its limits."""
+    worse = made_worse(shape, range(1, 6))
+    assert len(worse) <= 2 and all(added < 0.1 for added in worse.values()), worse
+
+
+def test_a_fast_ventilator_with_odd_breaths_is_seldom_and_briefly_taken_for_a_heart(recordings):
+    """Asynchronies leave something behind when the breath is taken out, as a breath does beside a heart."""
+    run = np.load(recordings / "asl5000" / "asynchronies_vcv.npz")
+    volume, pmus = run["volume_l"], run["true_pmus_cmh2o"]
+    rng, harms = np.random.default_rng(0), []
+    for speed in np.geomspace(2.5, 8, 60):  # 30 to 96 breaths a minute
+        at = 100 * (rng.uniform(0, 900 - DURATION_S * speed) + speed * np.arange(DURATION_S * FS) / FS)
+        pes = rng.uniform(3, 12) * volume - rng.choice([0, 0.3, 1]) * pmus
+        truth = np.interp(at, np.arange(len(pes)), pes)
+        harms.append(harm(truth, truth + rng.normal(0, 0.02, len(truth))))
+    assert np.mean(np.array(harms) > SLACK) <= 0.05 and max(harms) < 0.2
 
 
 @pytest.mark.parametrize("fs", [50, FS])
