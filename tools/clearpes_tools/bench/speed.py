@@ -48,7 +48,7 @@ class _Block:
 @dataclass(frozen=True)
 class BoardSpeed:
     kernels: list[Cost]
-    """For the patient whose kernels cost most."""
+    """The means are for the patient whose kernels cost most, and the worst blocks for any patient."""
     worst_kernel_cycles: int
     state_bytes: int
     kernel_code_bytes: int
@@ -65,9 +65,10 @@ def measure_board(method: str, warm_up_s: float, duration_s: float) -> BoardSpee
         _count(firmware, method, simulate(warm_up_s + duration_s, fs=RATE_HZ, **patient).pes, warm_up_s)
         for patient in PATIENTS.values()
     ]
+    every_block = [block for blocks in runs for block in blocks]
     return BoardSpeed(
-        _costs(max(runs, key=lambda blocks: sum(block.cycles.total() for block in blocks))),
-        max(block.cycles.total() for blocks in runs for block in blocks),
+        _costs(max(runs, key=lambda blocks: sum(block.cycles.total() for block in blocks)), every_block),
+        max(block.cycles.total() for block in every_block),
         _state_bytes(firmware),
         sum(len(kernel.code) for kernel in firmware.kernels(_SIGNAL_PACKAGE).values()),
     )
@@ -123,14 +124,15 @@ def _blocks(duration_s: float) -> int:
     return round(duration_s * RATE_HZ / BLOCK_SAMPLES)
 
 
-def _costs(blocks: list[_Block]) -> list[Cost]:
-    totals: Counter[str] = sum((block.cycles for block in blocks), Counter())
-    return [
+def _costs(blocks: list[_Block], every_block: list[_Block]) -> list[Cost]:
+    """A kernel that runs seldom, such as the search for a rate, may be only in another patient's blocks."""
+    costs = [
         Cost(
             name,
-            cycles / len(blocks),
-            max(block.cycles[name] for block in blocks),
+            sum(block.cycles[name] for block in blocks) / len(blocks),
+            max(block.cycles[name] for block in every_block),
             sum(block.calls[name] for block in blocks) / len(blocks),
         )
-        for name, cycles in totals.most_common()
+        for name in sorted({name for block in every_block for name in block.cycles})
     ]
+    return sorted(costs, key=lambda cost: -cost.mean_cycles)
