@@ -49,6 +49,7 @@ class Buses:
 
 
 @pytest.mark.parametrize("sensor", range(1, 7))
+@pytest.mark.long
 def test_every_driver_at_the_widest_range_and_across_the_clocks_wrap(firmware, sensor):
     inputs = (-32767, 32767, 32767, 20000), (32767, -32767, -32767, 20000), (-5, 5, 0, 5000)
     values = array("i", [0, 0, *(n for each in inputs for n in (sensor, 0, *each))])

@@ -248,6 +248,7 @@ def test_a_streams_signals_are_its_samples_once_each_across_any_gap(source):
     assert np.count_nonzero(~np.isnan(pes)) > 1000
 
 
+@pytest.mark.long
 def test_a_reset_and_a_new_zero_are_recorded_in_their_place(tmp_path):
     with (
         faulty_board(sensors=RAMP) as bench,
@@ -277,6 +278,7 @@ def test_a_reset_and_a_new_zero_are_recorded_in_their_place(tmp_path):
         np.testing.assert_allclose(capture.raw[first : first + 60], expected, atol=1e-9)
 
 
+@pytest.mark.long
 def test_a_killed_recorder_leaves_all_but_its_last_moment(tmp_path):
     path = tmp_path / "a.cpes"
     with virtual_board(RAMP) as board:

@@ -125,6 +125,7 @@ def test_a_short_signal_is_refused_with_the_length_needed(method, needed):
         clearpes.clean(BREATH[: 5 * FS], FS, method)
 
 
+@pytest.mark.long
 def test_the_heart_rate_from_real_impedance_agrees_with_its_ecg(recordings):
     recording = clearpes.read(recordings / "impedance/bidmc_01_Signals.csv", channel="RESP", unit="own")
     beats_s = find_beats(recording.channel("II").values, recording.fs)

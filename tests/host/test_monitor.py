@@ -109,6 +109,7 @@ def test_which_names_are_ours(name, on_loopback, on_a_network):
     assert server.is_our_name(name, "0.0.0.0", private=False) == on_a_network
 
 
+@pytest.mark.long
 def test_a_browser_that_stops_reading_costs_no_sample(tmp_path):
     with monitor(tmp_path, RAMP) as m, socket.socket() as stuck:
         wait_for(lambda: m.stream.next_index > 200)
@@ -124,6 +125,7 @@ def test_a_browser_that_stops_reading_costs_no_sample(tmp_path):
     assert len(raw) > 300 and raw[0] > 190 and (np.diff(raw) == 1).all()
 
 
+@pytest.mark.long
 def test_a_full_disk_is_shown_and_the_traces_go_on(tmp_path, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -141,6 +143,7 @@ def test_a_full_disk_is_shown_and_the_traces_go_on(tmp_path, monkeypatch):
         assert len(read_capture(next(tmp_path.iterdir())).raw) >= 80
 
 
+@pytest.mark.long
 def test_a_moving_signal_is_not_zeroed_and_the_stream_goes_on(tmp_path, monkeypatch):
     monkeypatch.setattr(calibration, "STEADY_S", 1)
     with monitor(tmp_path, RAMP) as m:
@@ -150,6 +153,7 @@ def test_a_moving_signal_is_not_zeroed_and_the_stream_goes_on(tmp_path, monkeypa
         assert m.stream.lost_samples >= 200
 
 
+@pytest.mark.long
 def test_findings_are_sent_once(tmp_path):
     with monitor(tmp_path, RAMP) as m:
         wait_for(lambda: state(m.url)["findings"])
@@ -159,6 +163,7 @@ def test_findings_are_sent_once(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.long
 def test_the_command_plays_a_file_on_loopback_and_finishes_its_recording(tmp_path):
     write_csv(tmp_path / "icu.csv", 100, {"pes_cmh2o": np.full(50, 7.0)})
     command = [sys.executable, "-c", "from clearpes_tools.cli import main; main()", "monitor", "icu.csv"]
@@ -195,6 +200,7 @@ def picture(page):
     return page.evaluate("document.querySelector('canvas').toDataURL()")
 
 
+@pytest.mark.long
 def test_the_page_shows_freezes_marks_records_and_zeroes(tmp_path, page, monkeypatch):
     monkeypatch.setattr(calibration, "STEADY_S", 1)
     asked = set()
@@ -236,6 +242,7 @@ def test_the_page_shows_freezes_marks_records_and_zeroes(tmp_path, page, monkeyp
     assert (capture.raw[0], capture.raw[-1], capture.paw[-1]) == (2, 0, 12)
 
 
+@pytest.mark.long
 def test_stale_data_never_looks_live_and_names_stay_text(tmp_path, page):
     subject = Subject("file", MARKUP, ["pes", "paw"], 100, [Mark(0, MARKUP)])
     with monitor(tmp_path, STEADY, subject) as m:
@@ -261,6 +268,7 @@ def test_stale_data_never_looks_live_and_names_stay_text(tmp_path, page):
             expect(paw).to_have_text("12/12")
 
 
+@pytest.mark.long
 def test_the_page_shows_the_breath_figures_only_while_it_is_live(tmp_path, page, monkeypatch):
     numbers = {"rate_per_min": 17.2, "swing_cmh2o": 9.74, "pee_cmh2o": -1.5, "ptp_cmh2o_s_min": 148.3}
     monkeypatch.setattr(Watch, "update", lambda *_: Shown(breaths.Figures("five", "", numbers)))
@@ -271,6 +279,7 @@ def test_the_page_shows_the_breath_figures_only_while_it_is_live(tmp_path, page,
         expect(page.locator("#breath output")).to_have_text(["– –"] * 4)
 
 
+@pytest.mark.long
 def test_delayed_traces_are_drawn_at_the_moment_that_they_describe(tmp_path, page):
     with monitor(tmp_path, STEADY) as m:
         page.goto(m.url)
@@ -306,6 +315,7 @@ def test_delayed_traces_are_drawn_at_the_moment_that_they_describe(tmp_path, pag
     )
 
 
+@pytest.mark.long
 def test_the_page_shows_marks_holds_and_weak_evidence(tmp_path, page, monkeypatch):
     patient = SCENARIOS["copd"].simulate(64, fs=100, seed=0)
     signals = Signals(0, patient.pes, patient.paw, patient.flow, clean(patient.pes, 100))
@@ -333,6 +343,7 @@ def test_the_page_shows_marks_holds_and_weak_evidence(tmp_path, page, monkeypatc
         expect(page.locator("#synchrony output")).to_have_text("– –")
 
 
+@pytest.mark.long
 def test_the_page_suits_an_infant(tmp_path, page, monkeypatch):
     patient = SCENARIOS["preterm"].simulate(40, fs=100, seed=0)
     shown = Watch().update(Signals(0, patient.pes, patient.paw, patient.flow, clean(patient.pes, 100)))

@@ -55,6 +55,7 @@ def pmus(shown):
 
 
 @pytest.mark.parametrize("scenario", ["ineffective", "double", "reverse", "copd"])
+@pytest.mark.long
 def test_marks_are_those_of_analyze_and_none_moves_or_goes_as_the_window_slides(scenario):
     analysis, marks, before = patient(scenario)[1], [], []
     for shown in watched(scenario, 40):

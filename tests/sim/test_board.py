@@ -63,6 +63,7 @@ def test_the_firmware_serves_every_command_in_128_kib_and_leaves_nothing_behind(
 
 
 @on_micropython
+@pytest.mark.long
 def test_a_blocked_line_allocates_nothing_and_costs_only_results(monkeypatch):
     # Samples are always due, so the terminal's buffer fills at once.
     patch_firmware(monkeypatch, "ports/virtual.py", "LoopedSensors.waiting = lambda self: 8\n")
@@ -79,6 +80,7 @@ def test_a_blocked_line_allocates_nothing_and_costs_only_results(monkeypatch):
 
 
 @on_micropython
+@pytest.mark.long
 def test_the_heap_really_is_locked_and_a_crash_is_explained(monkeypatch):
     monkeypatch.setattr(client, "_GIVE_UP_S", 1.0)
     patch_firmware(monkeypatch, "runs/run.py", "Run.advance = lambda self, count: [count]\n")
@@ -88,6 +90,7 @@ def test_the_heap_really_is_locked_and_a_crash_is_explained(monkeypatch):
 
 
 @on_micropython
+@pytest.mark.long
 def test_the_heap_really_is_small(monkeypatch):
     patch_firmware(monkeypatch, "app.py", "bytearray(128 * 1024)\n")
     with pytest.raises(DeviceError, match="didn't start: MemoryError"), virtual_board():
@@ -95,6 +98,7 @@ def test_the_heap_really_is_small(monkeypatch):
 
 
 @on_micropython
+@pytest.mark.long
 def test_the_board_ends_when_its_parent_is_killed():
     # MicroPython inherits `witness`, so the pipe reads as closed only when both processes are gone.
     watch, witness = os.pipe()

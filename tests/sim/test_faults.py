@@ -86,6 +86,7 @@ def test_a_replay_loses_only_what_it_counts(on_cpython, stimulus, faultless, fau
         assert (result.lost > 0) == ("to=host" in fault)
 
 
+@pytest.mark.long
 def test_a_replay_goes_on_after_micropython_is_reset(cli, tmp_path):
     faults = "--fault", "reset:at=5,for=0.1", "--fault", "unplug:at=5,for=0.3", "--fault", "stall:at=99"
     done = cli("replay", "--duration", 10, "--json", "-o", tmp_path / "out.csv", *faults)
@@ -96,6 +97,7 @@ def test_a_replay_goes_on_after_micropython_is_reset(cli, tmp_path):
     assert "The board restarted" in done.err and "ended before the fault 'stall'" in done.err
 
 
+@pytest.mark.long
 def test_a_stream_through_noise_of_every_kind_has_no_wrong_sample():
     with faulty_board(map(Fault.parse, NOISY), SENSORS) as faulty, Stream(faulty.port) as live:
         blocks = read_until(live, lambda _: live.next_index > 400)
@@ -104,6 +106,7 @@ def test_a_stream_through_noise_of_every_kind_has_no_wrong_sample():
 
 
 @pytest.mark.parametrize("fault", ["unplug", "lose:rate=1", "flip:rate=0.5", "unplug a socket"])
+@pytest.mark.long
 def test_a_stream_says_when_the_board_is_lost_and_keeps_its_count(on_cpython, monkeypatch, fault):
     if fault == "unplug a socket":  # as on Windows
         monkeypatch.setattr(cable, "open_plug", plug.SocketPlug)
@@ -119,6 +122,7 @@ def test_a_stream_says_when_the_board_is_lost_and_keeps_its_count(on_cpython, mo
     assert live.lost_samples > 100 and live.restarts == 0
 
 
+@pytest.mark.long
 def test_what_a_board_drops_for_a_host_that_stops_reading_is_the_gap(on_cpython, monkeypatch):
     monkeypatch.setattr("clearpes_firmware.ports.virtual._PERIOD_MS", 1)  # to fill the buffers sooner
     with faulty_board([Fault.parse("stall:at=0.1,for=3")], SENSORS) as faulty:
@@ -132,6 +136,7 @@ def test_what_a_board_drops_for_a_host_that_stops_reading_is_the_gap(on_cpython,
 
 
 @pytest.mark.parametrize("kinds", [["reset"], ["reset", "unplug"]], ids=["uart", "usb"])
+@pytest.mark.long
 def test_a_reset_leaves_a_gap_as_long_as_the_outage(on_cpython, monkeypatch, kinds):
     began_s, restart = [], LoopedSensors.restart
     monkeypatch.setattr(
@@ -188,6 +193,7 @@ def test_a_board_that_returns_with_another_scale_ends_the_stream(on_cpython, mon
             read_until(live, lambda _: False)
 
 
+@pytest.mark.long
 def test_a_slow_reader_gets_a_gap_and_closing_ends_a_wait_for_a_lost_board(on_cpython, monkeypatch):
     monkeypatch.setattr(stream, "_KEPT_BLOCKS", 3)
     with faulty_board([Fault("unplug", 0.5)], SENSORS) as faulty, Stream(faulty.port) as live:

@@ -51,6 +51,7 @@ def wait_until(condition):
         time.sleep(0.02)
 
 
+@pytest.mark.long
 def test_a_recording_reaches_the_laptop_cleaned(recordings):
     patient = from_recording(clearpes.read(recordings / "pes" / "fluxmed_assisted.txt"), 25)
     truth = patient.counts()
@@ -104,6 +105,7 @@ def test_a_failed_sensor_gives_a_flag_never_a_number_and_recovers(wiring, tolera
 
 
 @pytest.mark.parametrize("sensor", ["honeywell-i2c", "ads1115"])
+@pytest.mark.long
 def test_a_chip_that_is_left_holding_the_i2c_bus_is_clocked_free(sensor):
     script = np.repeat([devices.SOUND, devices.JAMMED], [99, 1])
     with connected([(sensor, 0)], to_levels([7.0])) as (pico, board):
@@ -114,6 +116,7 @@ def test_a_chip_that_is_left_holding_the_i2c_bus_is_clocked_free(sensor):
 
 
 @pytest.mark.parametrize(("inputs", "samples"), [(1, 4), (2, 8)])
+@pytest.mark.long
 def test_an_ads1115_with_several_inputs_makes_room_by_sending_fewer_frames(inputs, samples):
     with connected([("ads1115", n) for n in range(inputs)], to_levels([[7.0] * inputs])) as (_, board):
         board.start()
@@ -123,6 +126,7 @@ def test_an_ads1115_with_several_inputs_makes_room_by_sending_fewer_frames(input
     assert {len(block.rows) for block in blocks} == {samples}
 
 
+@pytest.mark.long
 def test_a_board_on_its_uart_restarts_for_new_wiring():
     with connected([("honeywell-i2c", 0)], to_levels([7.0]), line="uart") as (pico, board):
         change_settings(board, {"pes_low": 70.31, "pes_high": -70.31})
@@ -130,6 +134,7 @@ def test_a_board_on_its_uart_restarts_for_new_wiring():
         assert pico.watchdog_resets == 0
 
 
+@pytest.mark.long
 def test_over_a_uart_a_dead_timer_resets_the_board_and_it_never_zeroes_itself():
     with connected([("honeywell-i2c", 0)], to_levels([7.0]), 6, line="uart", pes_zero=2) as (pico, board):
         assert np.abs(listen(board, 100)[0][:, 0] - 500).max() <= 1
@@ -148,6 +153,7 @@ def test_a_new_board_has_no_sensor_and_leaves_for_its_repl_with_the_watchdog_off
         assert (pico.at_repl, pico.watchdog_resets) == (True, 0)
 
 
+@pytest.mark.long
 def test_a_jumper_skips_the_app():
     with stand_in_pico([], [0], grounded=[22]) as pico:
         wait_until(pico.failure)
@@ -169,6 +175,7 @@ def test_sampling_really_runs_with_the_heap_locked(monkeypatch):
         assert "heap is locked" in pico.failure()
 
 
+@pytest.mark.long
 def test_a_host_that_stops_reading_costs_results_and_never_samples():
     ramp = np.arange(-2000, 2000, 10)
     with connected([("honeywell-i2c", 0)], to_levels(ramp / 100), 40) as (_, board):

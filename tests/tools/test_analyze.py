@@ -198,6 +198,7 @@ def test_each_of_thousands_of_events_is_a_click_away(tmp_path, page):
         assert drawn[name] == pytest.approx(values[at], abs=0.01)
 
 
+@pytest.mark.long
 def test_the_report_works_offline_zooms_to_single_samples_and_keeps_text_as_text(tmp_path, page):
     file = save(
         tmp_path / "a & b.csv", [clearpes.Mark(5, MARKUP)], flow_l_s=PATIENT.flow, paw_cmh2o=PATIENT.paw

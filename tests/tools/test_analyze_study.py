@@ -33,6 +33,7 @@ def table(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.long
 def test_a_folder_gives_a_row_and_a_report_for_each_recording(cli, page):
     save("cohort/a#1/day.csv")
     save("cohort/b/day.csv", 0.5)

@@ -118,6 +118,7 @@ def test_a_board_that_dies_is_an_error(cli, monkeypatch):
     assert done.err.splitlines()[-1] == "error: the virtual board crashed: MemoryError: no room"
 
 
+@pytest.mark.long
 def test_ctrl_c_in_a_replay_leaves_no_process_and_no_file(tmp_path):
     with running(tmp_path, "replay", "--real-time", "-o", "out.csv") as (process, note):
         board_pid = int(note())

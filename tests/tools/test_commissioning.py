@@ -56,6 +56,7 @@ def operator(bench, *pressures):
     return SimpleNamespace(readline=lambda: (bench.apply(waiting.pop(0)) or "\n") if waiting else "y\n")
 
 
+@pytest.mark.long
 def test_zero_asks_first_and_copes_with_hum(bench):
     bench.apply(0.5 * np.sin(2 * np.pi * 50 * T + 1))
     assert bench.run("zero", typed="n\n").status == 1
@@ -77,6 +78,7 @@ def test_zero_asks_first_and_copes_with_hum(bench):
         (20, devices.SOUND, "too much for an offset"),
     ],
 )
+@pytest.mark.long
 def test_zero_refuses_a_signal_that_is_not_open_air(bench, pressure, fault, words):
     bench.apply(pressure, fault)
     done = bench.run("zero", "--yes")
@@ -170,6 +172,7 @@ def test_ports_speaks_only_to_likely_boards_and_the_only_board_is_the_default(
         assert "is in use" in cli("zero").err
 
 
+@pytest.mark.long
 def test_a_board_with_no_pes_sensor_says_what_to_do(cli):
     with virtual_board() as virtual:
         done = cli("zero", "--port", virtual.port)

@@ -141,6 +141,7 @@ def small_firmware(monkeypatch):
 
 
 @on_micropython
+@pytest.mark.long
 def test_a_bare_board_and_then_a_running_one_are_flashed_and_boot(cli, monkeypatch, tmp_path):
     stage_firmware(tmp_path)  # 64-bit viper needs its loads mended
     monkeypatch.setattr(files, "clearpes_firmware", SimpleNamespace(__file__="clearpes_firmware/__init__.py"))
@@ -357,6 +358,7 @@ print([open(name, 'rb').read() for name in {names}])"""
     assert "settings.a" in stored() and "clearpes_firmware/cpython/viper.mpy" not in stored()
 
 
+@pytest.mark.long
 def test_with_no_options_each_pico_gets_its_file_system_alone(cli):
     assert cli("firmware", "-o", "new/folder").status == 0
     for board, (family, address, sectors, *_) in LAYOUTS.items():

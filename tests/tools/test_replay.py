@@ -103,6 +103,7 @@ def test_a_real_patient_loses_the_ripple_and_keeps_the_breaths(cli, recordings):
 
 
 @on_micropython
+@pytest.mark.long
 def test_an_asl_5000_recording_gets_a_heart_and_loses_it_again(cli, recordings):
     summary = passing_summary(cli("replay", recordings / "asl5000/passive.rwa", "--json"))
     assert summary["runtime"] == "micropython" and "with a heart added" in summary["source"]
@@ -192,6 +193,7 @@ def test_a_board_with_the_first_firmware_still_records(cli, monkeypatch):
 
 
 @on_micropython
+@pytest.mark.long
 def test_micropython_is_told_which_core_it_has():
     with virtual_board() as virtual, client.Board(virtual.port) as board:
         assert board.description.core_id == CORE_ID
@@ -247,6 +249,7 @@ def test_one_block_of_a_file_is_replayed(cli, port, tmp_path):
     assert done.status == 0 and table()["pes_raw_cmh2o"] == pytest.approx(np.full(400, 8), abs=0.02)
 
 
+@pytest.mark.long
 def test_in_real_time_no_sample_reaches_the_board_before_it_is_due(cli, port, monkeypatch):
     times, start, advance = {}, Run.start, Run.advance
 

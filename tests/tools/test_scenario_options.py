@@ -64,6 +64,7 @@ def test_simulate_writes_the_patient_described_and_the_truth(cli, line):
 
 
 @pytest.mark.parametrize("name", ["stacking", "preterm"])
+@pytest.mark.long
 def test_replay_sends_the_scenario(cli, name):
     assert cli(*f"replay --scenario {name} --duration 5 -o r.csv".split()).status == 0
     sent = SCENARIOS[name].simulate(5, fs=RATE_HZ)

@@ -48,6 +48,7 @@ def test_a_case_has_the_papers_ratio(case):
 
 
 @pytest.mark.parametrize("spans", [[], ["--first", "0.29:0.38", "--second", "0.59:0.64"]])
+@pytest.mark.long
 def test_the_command_parts_a_sound_into_two_that_add_up_to_it(cli, tmp_path, spans):
     sound = np.rint(resample_poly(LUNG + HEART, 2, 1) * 32768).astype(np.int16)
     wavfile.write(tmp_path / "in.wav", 2 * FS, sound)
@@ -68,6 +69,7 @@ def test_with_no_heart_nothing_is_taken_out(sound):
     assert parted.delays == () and np.array_equal(parted.lung, sound)
 
 
+@pytest.mark.long
 def test_a_real_heart_in_a_real_wheeze_drops_by_6_db(recordings):
     heart, wheeze = (
         clearpes.read(recordings / "sounds" / name).channel(1).values
