@@ -385,6 +385,15 @@ def test_any_recording_can_be_exported(tmp_path, cli, fs):
     np.testing.assert_allclose(back.pes, pes, atol=0.051)
 
 
+@pytest.mark.parametrize("name", ["a.csv", "a.edf"])
+def test_an_export_keeps_gastric_pressure_and_edi(tmp_path, cli, name):
+    wave = np.sin(np.arange(1000) / 30)
+    np.savez(tmp_path / "a.npz", pes_cmh2o=5 * wave, pga_cmh2o=12 - wave, edi_uv=9 + 8 * wave, fs=100)
+    assert cli("export", tmp_path / "a.npz", "-o", tmp_path / name, "--start", 2).status == 0
+    back = clearpes.read(tmp_path / name)
+    np.testing.assert_allclose([back.pga, back.edi], [12 - wave[200:], 9 + 8 * wave[200:]], atol=0.0051)
+
+
 @pytest.mark.parametrize(
     "arguments",
     [

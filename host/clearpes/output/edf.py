@@ -26,6 +26,7 @@ _NO_SEPARATORS = str.maketrans("\0\x14\x15", "   ")
 _EXACT_ENOUGH = 1e-9  # a rate this far out is 0.1 ms in a day
 _LARGEST_END = 9_999_999  # of a signal's range, in eight characters with a sign
 _FEWEST_STEPS = 100
+_COUNTS_PER_UV = 100
 _RAW, _HEART_RATE = "Pes raw", "Heart rate"
 _YEARS = range(1985, 2085)  # all that EDF's header can say; a Pi with no clock begins in 1970
 
@@ -45,6 +46,8 @@ def write_edf(
     flow: Signal | None = None,
     marks: Sequence[Mark] = (),
     started_at: datetime | None = None,
+    pga: Signal | None = None,
+    edi: Signal | None = None,
 ) -> None:
     """At the board's scales, so a capture loses nothing. A missing sample is the lowest value there is."""
     wanted: list[tuple[str, str, int, Signal | None]] = [
@@ -56,6 +59,8 @@ def write_edf(
         ("Pes live", "cmH2O", COUNTS_PER_CMH2O, cleaned.live),
         ("Paw", "cmH2O", COUNTS_PER_CMH2O, paw),
         ("Flow", "L/s", COUNTS_PER_L_S, flow),
+        ("Pga", "cmH2O", COUNTS_PER_CMH2O, pga),
+        ("Edi", "uV", _COUNTS_PER_UV, edi),
     ]
     present = [(label, unit, scale, values) for label, unit, scale, values in wanted if values is not None]
     try:

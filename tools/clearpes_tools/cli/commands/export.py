@@ -17,7 +17,8 @@ from clearpes.result import Cleaned, Signal
 from clearpes.support.signature import is_capture
 from clearpes_tools.cli.options import reading_options, refuse_reading
 
-_Signals = tuple[Signal, Cleaned, Signal | None, Signal | None]
+_Signals = tuple[Signal, Cleaned, Signal | None, Signal | None, Signal | None, Signal | None]
+"""Raw Pes, its cleaning, Paw, flow, Pga and Edi."""
 
 
 @click.command()
@@ -44,21 +45,20 @@ def command(file: Path, output: Path, start: float, duration: float | None, **re
     if is_capture(file):
         refuse_reading(reading, "a capture describes itself, so leave it out")
         capture = read_capture(file, start, duration)
-        signals = capture.raw, capture.cleaned, capture.paw, capture.flow
+        signals = capture.raw, capture.cleaned, capture.paw, capture.flow, None, None
         marks, started_at, cleaner = list(capture.marks), capture.started_at, "the board"
     else:
         signals, marks = _cleaned_part(clearpes.read(file, **reading), start, duration)
         started_at, cleaner = None, "this computer"
+    raw, cleaned, paw, flow, pga, edi = signals
     if suffix == ".csv":
-        write_cleaned(output, *signals, marks=marks)
+        write_cleaned(output, raw, cleaned, paw, flow, marks=marks, pga=pga, edi=edi)
     else:
         from clearpes.output.edf import write_edf
 
-        write_edf(output, *signals, marks, started_at)
-    fs = signals[1].fs
-    click.echo(
-        f"{output}: {len(signals[0]) / fs:.1f} s at {fs:g} Hz, {len(marks)} marks, cleaned by {cleaner}"
-    )
+        write_edf(output, raw, cleaned, paw, flow, marks, started_at, pga, edi)
+    fs = cleaned.fs
+    click.echo(f"{output}: {len(raw) / fs:.1f} s at {fs:g} Hz, {len(marks)} marks, cleaned by {cleaner}")
 
 
 def _cleaned_part(
@@ -70,10 +70,11 @@ def _cleaned_part(
     cleaned = Cleaned(
         fs, whole.pes[kept], whole.live[kept], whole.cgo[kept], whole.heart_rate[kept], whole.flags[kept]
     )
-    paw, flow = (None if values is None else values[kept] for values in (recording.paw, recording.flow))
+    others = recording.paw, recording.flow, recording.pga, recording.edi
+    paw, flow, pga, edi = (None if values is None else values[kept] for values in others)
     marks = [
         replace(mark, time_s=mark.time_s - first / fs)
         for mark in recording.marks
         if first <= mark.time_s * fs <= stop
     ]
-    return (pes[kept], cleaned, paw, flow), marks
+    return (pes[kept], cleaned, paw, flow, pga, edi), marks
