@@ -16,7 +16,7 @@ def matches(source: Source) -> bool:
 
 
 def load(source: Source) -> Contents:
-    from clearpes.capture import read_capture  # which imports this package, and the serial link
+    from clearpes.capture import read_capture  # which imports the serial link
 
     capture = read_capture(source.path)
     board = capture.cleaned

@@ -39,7 +39,7 @@ class Separated(Cleaned):
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the picture with its curve, and the separation, as .png, .svg or .pdf."""
-        draw_separation(path, self)
+        draw_separation(path, self, self.picture, self.curve_bpm)
 
 
 def clean_dssst(

@@ -8,7 +8,7 @@ import numpy as np
 from clearpes.errors import InputError
 from clearpes.flags import Flag
 from clearpes.methods import ensemble
-from clearpes.methods.filters import HEART_BAND_HZ
+from clearpes.methods.modes import Modes
 from clearpes.methods.pictures import draw_modes
 from clearpes.methods.segments import Progress, part_of, split, unwatched
 from clearpes.methods.whole import HIGHEST_WORKING_FS, bridged, doubt_if_breath_is_gone, track
@@ -24,30 +24,6 @@ _LEAST_REMOVED = 0.5  # of the heart that the tracker sees
 
 
 @dataclass(frozen=True)
-class Modes:
-    """One segment's decomposition."""
-
-    fs: float
-    start_s: float
-    rows: ensemble.Rows
-    """Mode 1, the fastest, is row 0. The residue is the last."""
-    peaks_hz: Signal
-    """Where each mode's spectrum is largest."""
-    first_kept: int
-    """The breath is this mode, counted from 1, and all after it."""
-
-    @property
-    def roles(self) -> list[str]:
-        return [
-            "breath" if number >= self.first_kept else "heart" if hz <= HEART_BAND_HZ[1] else "noise"
-            for number, hz in enumerate(self.peaks_hz, 1)
-        ]
-
-    def sum_of(self, role: str) -> Signal:
-        return np.asarray(self.rows[np.array(self.roles) == role].sum(axis=0))
-
-
-@dataclass(frozen=True)
 class Decomposed(Cleaned):
     heart: Signal
     """The heart's modes alone. `cgo` holds the noise too."""
@@ -56,7 +32,7 @@ class Decomposed(Cleaned):
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw `modes`, as .png, .svg or .pdf."""
-        draw_modes(path, self)
+        draw_modes(path, self, self.modes, self.heart)
 
 
 def clean_eemd(

@@ -1,50 +1,31 @@
 """Pictures of how `eemd` and `dssst` came to their results."""
 
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from clearpes.errors import InputError
-from clearpes.methods.deshape import BIN_HZ, HEART_BINS
-from clearpes.output import atomic_write, check_output
-from clearpes.result import Cleaned
+from clearpes.methods.deshape import BIN_HZ, HEART_BINS, Energy
+from clearpes.methods.modes import Modes
+from clearpes.output.pictures import save
+from clearpes.result import Cleaned, Signal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-    from clearpes.methods.dssst import Separated
-    from clearpes.methods.eemd import Decomposed
-
-_SUFFIXES = (".png", ".svg", ".pdf")
 _COLOURS = {"noise": "0.6", "heart": "tab:red", "breath": "tab:blue"}
 _SHOWN_S = 40.0  # beats can still be told apart
 _RANGE_DB = 40.0
 
 
-def check_picture(path: str | os.PathLike[str]) -> None:
-    check_output(path)
-    if Path(path).suffix.lower() not in _SUFFIXES:
-        raise InputError(f"cannot draw {path}: end its name with one of {', '.join(_SUFFIXES)}")
-
-
-def save(figure: "Figure", path: str | os.PathLike[str]) -> None:
-    check_picture(path)
-    with atomic_write(path) as scratch:
-        figure.savefig(scratch, format=Path(path).suffix[1:].lower())
-
-
-def draw_modes(path: str | os.PathLike[str], out: "Decomposed") -> None:
+def draw_modes(path: str | os.PathLike[str], out: Cleaned, modes: Modes, heart_modes: Signal) -> None:
     from matplotlib.figure import Figure
 
-    modes = out.modes
     figure = Figure(figsize=(11, 3 + 0.8 * len(modes.rows)), layout="constrained")
     breath, *panels, heart = figure.subplots(
         len(modes.rows) + 2, sharex=True, height_ratios=[2] + [1] * (len(modes.rows) + 1)
     )
-    start_s = _draw_traces(breath, heart, out, out.heart)
+    start_s = _draw_traces(breath, heart, out, heart_modes)
     time_s = modes.start_s + np.arange(modes.rows.shape[1]) / modes.fs
     shown = (time_s >= start_s) & (time_s < start_s + _SHOWN_S)
     for index, (axes, role) in enumerate(zip(panels, modes.roles, strict=True)):
@@ -54,21 +35,21 @@ def draw_modes(path: str | os.PathLike[str], out: "Decomposed") -> None:
     save(figure, path)
 
 
-def draw_separation(path: str | os.PathLike[str], out: "Separated") -> None:
+def draw_separation(path: str | os.PathLike[str], out: Cleaned, energy: Energy, curve_bpm: Signal) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(11, 8), layout="constrained")
     picture, breath, heart = figure.subplots(3, height_ratios=[4, 1.5, 1])
-    decibels = 10 * np.log10(out.picture + np.finfo(np.float32).tiny)
+    decibels = 10 * np.log10(energy + np.finfo(np.float32).tiny)
     top = float(np.median(decibels.max(axis=0)))
-    top = top if out.picture.any() else 0.0
+    top = top if energy.any() else 0.0
     extent = (0, len(out.pes) / out.fs, 60 * BIN_HZ * HEART_BINS.start, 60 * BIN_HZ * HEART_BINS.stop)
     image = picture.imshow(
         decibels - top, cmap="Greys", vmin=-_RANGE_DB, vmax=0, origin="lower", aspect="auto", extent=extent
     )
     figure.colorbar(image, ax=picture, label="energy (dB)", pad=0.01)
-    at = np.linspace(0, len(out.pes) - 1, out.picture.shape[1]).astype(np.intp)
-    doubted = np.where(np.isnan(out.heart_rate[at]), out.curve_bpm[at], np.nan)
+    at = np.linspace(0, len(out.pes) - 1, energy.shape[1]).astype(np.intp)
+    doubted = np.where(np.isnan(out.heart_rate[at]), curve_bpm[at], np.nan)
     picture.plot(at / out.fs, out.heart_rate[at], color=_COLOURS["heart"], lw=0.8, label="heart rate")
     picture.plot(at / out.fs, doubted, color="tab:orange", lw=1.2, ls="--", label="curve, not believed")
     picture.set(xlabel="time (s)", ylabel="rate (a minute)")

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from clearpes.methods.pictures import save
+from clearpes.output.pictures import save
 from clearpes_tools.bench import published
 
 _PANELS = {

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from clearpes.methods.pictures import save
+from clearpes.output.pictures import save
 from clearpes.result import Signal
 from clearpes.signals.counts import from_counts, to_counts
 from clearpes_firmware.core import Core

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from clearpes.flags import Flag, describe_flags
-from clearpes.methods.pictures import save
+from clearpes.output.pictures import save
 from clearpes.signals.stretches import runs
 from clearpes_sim.replay import Replay
 from clearpes_sim.replay.score import score

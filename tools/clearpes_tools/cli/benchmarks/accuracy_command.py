@@ -9,8 +9,8 @@ from typing import TypeVar
 import click
 
 from clearpes.errors import InputError
-from clearpes.methods.pictures import check_picture
 from clearpes.output import check_output
+from clearpes.output.pictures import check_picture
 from clearpes.support.pool import count_cores
 from clearpes_sim import corpus
 from clearpes_tools.bench import tables

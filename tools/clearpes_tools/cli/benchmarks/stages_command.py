@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from clearpes.methods.pictures import check_picture
+from clearpes.output.pictures import check_picture
 from clearpes_tools.bench.stages import draw, example_patient
 
 

@@ -9,8 +9,8 @@ import click
 
 from clearpes.errors import InputError
 from clearpes.methods import check_method
-from clearpes.methods.pictures import check_picture
 from clearpes.output import check_csv_name, check_output, make_folder
+from clearpes.output.pictures import check_picture
 from clearpes.reading.choices import choose
 from clearpes.support.pool import MOST_WORKERS
 from clearpes_tools.cli.cleaning import clean_file

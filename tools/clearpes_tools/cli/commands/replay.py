@@ -13,8 +13,8 @@ import click
 import clearpes
 from clearpes.errors import ClearpesError, ClearpesWarning, DeviceError, InputError
 from clearpes.link import Board
-from clearpes.methods.pictures import check_picture
 from clearpes.output import check_csv_name, check_output, write_cleaned
+from clearpes.output.pictures import check_picture
 from clearpes_sim.board import virtual_board
 from clearpes_sim.faults import Fault, faulty_board, faulty_cable
 from clearpes_sim.replay import Replay, Stimulus, from_recording, from_simulator, replay
