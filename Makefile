@@ -17,7 +17,7 @@ test: setup
 	$(BIN)/pytest -n 2 --dist loadfile
 
 test-long: setup
-	$(BIN)/pytest -m long
+	$(BIN)/pytest -m long -n 2 --dist loadfile
 
 test-chip: chip
 	$(BIN)/pytest -m chip -n 2 --dist worksteal
