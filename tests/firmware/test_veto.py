@@ -1,4 +1,4 @@
-"""The flow veto, given a cut by hand: it must hold whatever mistakes `adaptive` does or doesn't make."""
+"""The flow veto, told a pulse's rate by hand: it must hold whatever mistakes `adaptive` makes."""
 
 from array import array
 from dataclasses import replace
@@ -17,33 +17,29 @@ from clearpes_sim.patient.heart import Heart
 from clearpes_sim.patient.scenarios import SCENARIOS
 
 TICK_HZ = 25
-LEVELS_PER_CMH2O = 1600
 
 
-def let_through(pes, flow, cut):
-    """The share of the cut at each tick. It is flagged, and has no heart rate, wherever that isn't 1."""
+def let_through(flow, *pulses):
+    """The share of the cut at each tick. It is flagged, and has no heart rate, wherever that isn't 1.
+
+    Each of `pulses` is a time, and the rate a minute of what is cut from then on.
+    """
     veto, line = FlowVeto(), DelayLine()
     veto.reset()
-    levels, cuts = (np.rint(x[::8] * LEVELS_PER_CMH2O).astype(int).tolist() for x in (pes, cut))
-    shares = []
-    flows = to_counts(flow[::8], COUNTS_PER_L_S).tolist()
-    for tick, (level, air, live_cut) in enumerate(zip(levels, flows, cuts, strict=True)):
-        line.live_cuts[0], line.cuts[7] = live_cut, 256
+    flows, shares = to_counts(flow[::8], COUNTS_PER_L_S).tolist(), []
+    steps = np.zeros(len(flows), int)
+    for start_s, rate in pulses:
+        steps[start_s * TICK_HZ :] = rate * 65536 / 60 / TICK_HZ
+    for air, step in zip(flows, steps.tolist(), strict=True):
+        line.live_cuts[0] = line.cuts[7] = 256
         line.live_flags = line.flags = IRREGULAR
         line.heart_rate = 800
-        veto.tick(air, level, tick, line)
+        veto.tick(air, step, line)
         said = (IRREGULAR, IRREGULAR, 800) if line.cuts[7] == 256 else (NO_HEART, NO_HEART, 0)
         assert (line.live_flags, line.flags, line.heart_rate) == said
-        assert line.live_cuts[0] == live_cut * line.cuts[7] >> 8
+        assert line.live_cuts[0] == line.cuts[7]
         shares.append(line.cuts[7] / 256)
     return np.array(shares)
-
-
-def breath_from(patient, start_s):
-    """The cut of a method that takes the breath for a heart."""
-    cut = patient.true_pes - patient.true_pes.mean()
-    cut[: round(start_s * patient.fs)] = 0
-    return cut
 
 
 def rippled(patient):
@@ -54,33 +50,31 @@ def rippled(patient):
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("rate", [45, 70, 100])
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_cut_breath_is_given_back_within_three_seconds(mode, rate, sign):
+def test_a_cut_breath_is_given_back_within_a_second(mode, rate, sign):
     patient = simulate(50, mode=mode, breaths_per_min=rate, heart=Heart(170))
-    shares = let_through(patient.pes, 0.05 + sign * patient.flow, breath_from(patient, 20))
+    shares = let_through(0.05 + sign * patient.flow, (20, rate))
     assert shares[: 20 * TICK_HZ].all()
-    assert not shares[23 * TICK_HZ :].any()
+    assert not shares[21 * TICK_HZ :].any()
 
 
 @pytest.mark.parametrize("name", ["infant", "preterm"])
 def test_a_few_millilitres_are_enough(name):
-    patient = replace(SCENARIOS[name], routine=()).simulate(50)
-    assert not let_through(patient.pes, patient.flow, breath_from(patient, 20))[23 * TICK_HZ :].any()
+    scenario = replace(SCENARIOS[name], routine=())
+    shares = let_through(scenario.simulate(50).flow, (20, scenario.breaths_per_min))
+    assert not shares[21 * TICK_HZ :].any()
 
 
-def test_the_veto_outlasts_a_step_in_pes_and_a_pause_in_the_cut():
-    patient = simulate(70, mode="t-piece", breaths_per_min=85)
-    pes, cut = patient.pes.copy(), breath_from(patient, 15)
-    pes[30 * 200 :] += 5
-    cut[45 * 200 : 60 * 200] = 0
-    assert not let_through(pes, patient.flow, cut)[18 * TICK_HZ :].any()
+def test_the_veto_outlasts_a_pause_in_the_cut_and_lifts_when_that_becomes_the_heart():
+    patient = simulate(60, mode="t-piece", breaths_per_min=80, heart=Heart(170))
+    shares = let_through(patient.flow, (15, 80), (25, 0), (35, 80), (45, 170))
+    assert not shares[16 * TICK_HZ : 45 * TICK_HZ].any()
+    assert (shares[46 * TICK_HZ :] == 1).all()
 
 
-def test_the_veto_lifts_when_the_cut_becomes_the_heart():
-    patient = simulate(60, mode="t-piece", breaths_per_min=80, heart=Heart(140))
-    cut = np.where(np.arange(len(patient.pes)) < 30 * 200, breath_from(patient, 10), patient.cgo)
-    shares = let_through(patient.pes, patient.flow, cut)
-    assert shares[30 * TICK_HZ] == 0
-    assert (shares[40 * TICK_HZ :] == 1).all()
+def test_breathing_that_speeds_up_to_the_hearts_rate_is_given_back_within_seven_seconds():
+    slow, fast = (simulate(30, mode="t-piece", breaths_per_min=rate).flow for rate in (18, 75))
+    shares = let_through(np.concatenate([slow, fast]), (5, 75))
+    assert (shares[: 30 * TICK_HZ] == 1).all() and not shares[37 * TICK_HZ :].any()
 
 
 FLOWS = {
@@ -90,34 +84,31 @@ FLOWS = {
     "patchy": lambda patient: np.where(np.arange(len(patient.flow)) % 3000 < 1000, np.nan, patient.flow),
     "stuck": lambda patient: np.full(len(patient.flow), 0.3),
     "noise": lambda patient: np.random.default_rng(0).normal(0.1, 0.02, len(patient.flow)),
-    "only the ripple": lambda patient: rippled(patient) - patient.flow,
 }
 
 
 @pytest.mark.parametrize("name", ["holds", "early", "trapping", "infant", "preterm"])
 @pytest.mark.parametrize("flow", FLOWS)
 def test_no_state_of_the_flow_vetoes_a_heart(name, flow):
-    patient = SCENARIOS[name].simulate(70)
-    assert (let_through(patient.pes, FLOWS[flow](patient), patient.cgo)[10 * TICK_HZ :] == 1).all()
+    scenario = SCENARIOS[name]
+    shares = let_through(FLOWS[flow](scenario.simulate(70)), (5, scenario.heart.bpm))
+    assert (shares[10 * TICK_HZ :] == 1).all()
+
+
+def test_a_flow_that_has_shown_nothing_but_the_pulse_is_taken_for_breaths():
+    patient = simulate(40, heart=Heart(80))
+    assert not let_through(rippled(patient) - patient.flow, (5, 80))[15 * TICK_HZ :].any()
 
 
 @pytest.mark.parametrize("f", [0.1, 1])
 def test_a_heart_is_still_cut_through_a_hold_of_two_minutes(f):
-    patient = simulate(170, mode="passive", f=f, events=[Event("hold", 30, 120)])
-    assert (let_through(patient.pes, rippled(patient), patient.cgo)[10 * TICK_HZ :] == 1).all()
-
-
-@pytest.mark.parametrize("mode", MODES)
-def test_a_heart_is_not_vetoed_by_chance_as_its_cut_begins(mode):
-    patient = simulate(20, mode=mode)
-    for start in range(6 * 200, 10 * 200, 50):
-        cut = np.where(np.arange(len(patient.cgo)) < start, 0, patient.cgo)
-        assert (let_through(patient.pes, patient.flow, cut) == 1).all()
+    patient = simulate(170, mode="passive", f=f, heart=Heart(75), events=[Event("hold", 30, 120)])
+    assert (let_through(rippled(patient), (5, 75))[10 * TICK_HZ :] == 1).all()
 
 
 def test_a_heart_at_twice_the_breathing_rate_is_still_cut():
     patient = simulate(90, breaths_per_min=30, heart=Heart(60))
-    assert (let_through(patient.pes, rippled(patient), patient.cgo)[10 * TICK_HZ :] == 1).all()
+    assert (let_through(rippled(patient), (5, 60))[10 * TICK_HZ :] == 1).all()
 
 
 @pytest.mark.long
@@ -132,5 +123,5 @@ def test_full_scale_does_not_overflow(checked_dsp, half_period):
         flow = MISSING if tick % 997 == 0 else sign * FULL_SCALE
         for stage, its_line in (veto, line), (plain, plain_line):
             its_line.live_cuts[0] = its_line.cuts[0] = sign << 20
-            stage.tick(flow, sign * 18 * FULL_SCALE, 100, its_line)
+            stage.tick(flow, 1 + tick * 2, its_line)
     assert array("i", veto.state) == plain.state

@@ -115,12 +115,43 @@ def panting():
     return 8 + 3 * np.sin(np.pi * 0.3 * time_s) ** 4 + 3 * quick, 0.2 * np.roll(quick, 20)
 
 
-def test_what_keeps_step_with_flow_is_left_in_and_flagged():
+def test_what_flow_shows_to_be_the_breath_is_left_in_and_flagged():
     pes, flow = panting()
     assert clearpes.clean(pes, FS).cgo.std() > 1
     out = clearpes.clean(pes, FS, flow=flow)
     np.testing.assert_array_equal([out.pes, out.live], [pes, pes])
     assert (out.flags & Flag.NO_HEART).all() and np.isnan(out.heart_rate).all()
+
+
+@pytest.mark.parametrize("with_heart", [False, True])
+@pytest.mark.parametrize(("own_rate", "mandatory_rate"), [(56, 14), (67, 21), (74, 29), (88, 17)])
+@pytest.mark.parametrize("pmus_cmh2o", [2.5, 6])
+def test_an_infant_keeps_its_own_breaths_between_mandatory_ones(
+    own_rate, mandatory_rate, pmus_cmh2o, with_heart
+):
+    from scipy.signal import lfilter
+
+    true_pes, _, _ = breathing(own_rate, "effort", False, 0)
+    pmus = pmus_cmh2o * (8 - true_pes) / np.ptp(true_pes)
+    paw = 13.0 * (np.arange(len(pmus)) / FS % (60 / mandatory_rate) < 0.4)
+    lung, chest_wall, resistance = 350, 90, 70
+    decay = np.exp(-(lung + chest_wall) / resistance / FS)
+    volume = lfilter([1 - decay], [1, -decay], (paw + pmus) / (lung + chest_wall))
+    truth = 3 + chest_wall * volume - pmus
+    pes = truth + np.random.default_rng(0).normal(0, 0.02, len(truth))
+    if with_heart:
+        pes = add_heart(pes, FS, 0.2, Heart(158), 0)
+    assert harm(truth, pes, np.gradient(volume) * FS) < SLACK
+
+
+@pytest.mark.parametrize("hz", [4, 5, 6.5, 8.3, 10, 12, 15])
+def test_an_oscillator_beside_efforts_is_left_alone_and_flagged(hz):
+    _, pes, flow = breathing(43, "effort", True, 0)
+    phase = 2 * np.pi * hz * np.arange(len(pes)) / FS
+    pes = pes + pes.std() * np.sin(phase)
+    out = clearpes.clean(pes, FS, flow=flow + 2 * flow.std() * np.cos(phase))
+    assert not out.cgo.any() and np.isnan(out.heart_rate).all()
+    assert (out.flags & Flag.NO_HEART).all()
 
 
 def test_the_commands_use_a_files_flow(cli, tmp_path):

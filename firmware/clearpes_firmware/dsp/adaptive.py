@@ -74,6 +74,7 @@ class Adaptive:
         self.timed: bool = False  # the heart is clear enough to give its rate
         self.mean_residual: int = 0  # Q16 of the pulse, over 5 s: a floor swings with every breath
         self.confidence: int = 0  # Q8: the leader's, changing slowly
+        self.step: int = 0  # the rate of the pulse that is being cut, timed or not; else 0
         self.shares: ptr32 = zeros(_OUTPUT_AGE + 1)  # Q8 by age: how much of the heart to take from each tick
         self.hearts: ptr32 = zeros(_HEARTS_KEPT)
         self.warm_up_ticks_left: int = 0
@@ -88,7 +89,7 @@ class Adaptive:
         self.residual.reset()
         self.noise.reset()
         self.heart_found = self.timed = False
-        self.confidence = self.ectopy = 0
+        self.confidence = self.step = self.ectopy = 0
         self.mean_residual = _MOST_RESIDUAL << 8
         fill(self.shares, _OUTPUT_AGE + 1, 0)
         fill(self.hearts, _HEARTS_KEPT, 0)
@@ -111,6 +112,7 @@ class Adaptive:
         self.confidence += clamp(
             (0 if self.comb.lost else leader.confidence.share) - self.confidence, -_FADE, _FADE
         )
+        self.step = leader.rhythm.step if self.heart_found else 0
         # After a gap the bands hold its edge for a while, and the phase is a guess.
         push(
             self.shares,

@@ -55,7 +55,7 @@ class Core:
         self.process_with_flow(samples, _NO_FLOW, count, results)
 
     def process_with_flow(self, samples: ptr32, flow: ptr32, count: int, results: ptr32) -> None:
-        """The same, but `adaptive` cuts nothing in step with `flow`, which can be short or MISSING."""
+        """The same, but `adaptive` spares the breaths in `flow`, which can be short or MISSING."""
         if count > len(samples) or count > len(results) // RESULT_FIELDS:
             raise ValueError("a buffer is too short for this many samples")
         line = self.line
@@ -77,4 +77,4 @@ class Core:
         else:
             self.artifacts.tick(decimator.levels[0], decimator.broken, self.adaptive.heart_found)
             self.adaptive.tick(decimator.levels, self.artifacts, self.line)
-            self.veto.tick(flow, decimator.levels[0], self.artifacts.calm_ticks, self.line)
+            self.veto.tick(flow, self.adaptive.step, self.line)
