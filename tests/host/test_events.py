@@ -75,6 +75,22 @@ def test_the_chest_wall_and_muscle_pressure_are_measured_though_every_breath_is_
     assert np.nanmedian(analysis.column("volume_l")) == pytest.approx(np.median(volumes), rel=0.15)
 
 
+def test_a_hold_before_the_heart_was_found_does_not_overrule_the_breaths():
+    patient = simulated("infant")
+    hold = next(each for each in patient.holds if each.kind == "end-inspiratory")
+    early = np.arange(len(patient.pes)) < hold.end_s * patient.fs
+    pes = patient.true_pes + 0.8 * (np.arange(len(early)) < (hold.start_s - 0.3) * patient.fs)
+    flags = np.where(early, clearpes.Flag.NO_HEART.value, 0)
+    wall = find_breaths(pes, patient.fs, flags, patient.flow, patient.paw).chest_wall
+    assert wall.elastance_cmh2o_l == pytest.approx(patient.lung.chest_wall_elastance_cmh2o_per_l, rel=0.15)
+
+
+@pytest.mark.parametrize(("name", "infant"), [("preterm", True), ("weak", False)])
+def test_without_flow_an_infant_is_known_by_its_rate(name, infant):
+    patient = SCENARIOS[name].simulate(DURATION_S)
+    assert clearpes.analyze(patient.pes, patient.fs).infant is infant
+
+
 def test_breaths_of_5_ml_and_efforts_of_a_fifth_of_a_second_are_measured():
     """With no heart, since the cleaner finds this patient's for only half of the time."""
     patient = simulated("preterm")

@@ -26,6 +26,8 @@ from clearpes.recording import Recording
 from clearpes.result import Cleaned, Signal
 from clearpes.signals.stretches import Mask, runs
 
+_FASTEST_ADULT_PER_MIN = 50
+
 
 def analyze_signals(
     pes: ArrayLike,
@@ -98,7 +100,7 @@ def analyze_signals(
         holds=splice.back(found.holds),
         pga=pga,
         edi=beside_pes("Edi", edi, len(raw)),
-        infant=scale.is_small,
+        infant=scale.is_small or (used_flow is None and _too_fast_for_an_adult(found)),
         excluded=excluded,
     )
 
@@ -119,6 +121,12 @@ def _find(
         paw, flow, pga = (None if each is None else splice.cut(each) for each in (paw, flow, pga))
     flags = splice.cut(cleaned.flags, Flag.GAP.value | SPLICED)
     return find_breaths(pes, fs, flags, flow, paw, ecw_cmh2o_l, cgo, pga, splice.clock)
+
+
+def _too_fast_for_an_adult(found: Findings) -> bool:
+    """By the mean interval, since an adult's stacked breaths come in quick pairs."""
+    intervals = [1 / each.rate_per_min for each in found.breaths if each.rate_per_min > 0]
+    return sum(intervals) * _FASTEST_ADULT_PER_MIN < len(intervals)
 
 
 def _unused(traces: Traces) -> tuple[Mask | None, Signal | None]:

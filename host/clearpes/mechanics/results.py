@@ -43,7 +43,7 @@ class Results:
     edi: Signal | None = field(repr=False)
     """In µV. It is only drawn: no number comes from it."""
     infant: bool = False
-    """Whether the breaths are under 100 mL, so that no adult's usual value applies. It takes flow to tell."""
+    """Whether no adult's usual value applies: breaths are under 100 mL or, with no flow, over 50 a minute."""
     excluded: tuple[Stretch, ...] = ()
     """The start and end of each stretch that wasn't measured, with any before `from_s` and after `to_s`."""
 

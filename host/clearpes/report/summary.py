@@ -68,7 +68,7 @@ def summarise(analysis: Results) -> Summary:
     findings = [
         count_breaths(analysis),
         *_excluded(analysis),
-        *["The breaths are an infant's, so no usual value of an adult's is given."] * analysis.infant,
+        *["The breaths are like an infant's, so no adult's usual value is given."] * analysis.infant,
         *_passive(groups.get("passive", [])),
         *_pause(analysis),
         _cleaning(analysis),

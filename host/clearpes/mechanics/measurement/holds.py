@@ -10,7 +10,7 @@ from clearpes.mechanics.records.breath import Occlusion
 from clearpes.mechanics.records.events import Hold
 from clearpes.mechanics.signals.exclusions import spoilt_by
 from clearpes.mechanics.signals.shapes import first
-from clearpes.mechanics.signals.traces import Flow, Traces
+from clearpes.mechanics.signals.traces import HEART_LEFT_IN, Flow, Traces
 from clearpes.mechanics.ventilation.closures import Closure
 from clearpes.mechanics.ventilation.occlusion import Swing, occlusion_test
 from clearpes.mechanics.ventilation.ventilator import Inflow
@@ -45,6 +45,9 @@ def held_elastance(traces: Traces, flow: Flow, closure: Closure, onset: int) -> 
     ):
         return None
     rest = _rest(traces, onset)
+    left_in = traces.flags & HEART_LEFT_IN
+    if left_in[rest].any() and not left_in.all():  # there is a heart, and the rest is shorter than its beat
+        return None
     volume_l = flow.volume[closure.start] - flow.volume[rest].mean()
     return (
         float((traces.pes[closure.plateau].mean() - traces.pes[rest].mean()) / volume_l)
