@@ -215,6 +215,15 @@ def test_an_infants_heart_is_found_beside_its_quick_breath(bpm, per_min):
     assert prd(out.pes, truth, scored) < prd(pes, truth, scored) / 2
 
 
+@pytest.mark.parametrize("bpm", [160, 170, 180])
+def test_a_quick_pulse_with_two_waves_is_not_read_at_two_thirds_of_its_rate(bpm):
+    truth = quick_breath(58)
+    phase = 2 * np.pi * bpm / 60 * np.arange(len(truth)) / FS
+    pulse = 0.3 * np.sin(phase) + np.sin(2 * phase + 1) + 0.3 * np.sin(3 * phase)
+    rates = on_board(truth + 0.15 * np.ptp(truth) * pulse).heart_rate[during(40, 98)]
+    assert np.mean(np.abs(rates / bpm - 1) < 0.05) > 0.9
+
+
 def test_every_part_of_a_pair_of_beats_is_learnt():
     """In bigeminy the pair is followed as one slow beat, whose waves can pass for the breath moving."""
     time_s, scored, left = np.arange(100 * FS) / FS, during(40, 98), []

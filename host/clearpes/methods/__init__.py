@@ -71,8 +71,8 @@ def clean(
     is no warm-up. Without it the result is what a board would have sent, with its delay taken out. The other
     methods see the whole record either way.
 
-    `flow` is in L/s, with a sample for each of Pes. What keeps step with it is breath, so it is left in and
-    flagged NO_HEART. Only adaptive takes it.
+    `flow` is in L/s, with a sample for each of Pes. A pulse that is hardly faster than the breaths in it
+    is left in and flagged NO_HEART. Only adaptive takes it.
 
     `own_unit=True` is for a signal of any size that is no pressure, and gives results in its unit. The slow
     methods, eemd and dssst, call `progress` with the share of their work that is done.

@@ -31,7 +31,9 @@ _SIZE = const(8)  # 10 s: a whole slow breath
 _USUAL = const(13)  # 5 minutes: outlasts a hold
 
 _LEAST_FLOW = const(8192)  # 2 mL/s as a sum: a fifth of what breaths of 5 mL average
-_LEAST_SWING = const(9)  # Q4 of the usual mean flow. A breath swings by over 3 times that mean.
+# Q4 of the usual mean flow. A breath swings by over 3 times that mean.
+_LEAST_SWING = const(9)
+_LARGEST_FLOW = const(12)  # flow is clipped here, since a notch in a large flow is no breath
 # Q8 breaths in a beat. Over 2/3 the heart is left in from Pes alone too.
 _MOST_BREATHS = const(171)
 _MOST_BREATHS_TO_LIFT = const(144)
@@ -83,11 +85,14 @@ def _count(state: ptr32, flow: int) -> int:
     state[_FLOW_SIZE] = size
     state[_USUAL_FLOW] = usual
 
+    flow *= state[_WEIGHT] >> 8  # to the scale of a sum
+    most = (usual >> 4) * _LARGEST_FLOW
+    flow = most if flow > most else 0 - most if flow < 0 - most else flow
     breaths = state[_BREATHS] - (state[_BREATHS] >> _COUNT)
     back = flow - state[_EXTREME] if state[_FALLING] else state[_EXTREME] - flow
     if back < 0:
         state[_EXTREME] = flow
-    elif back * (state[_WEIGHT] >> 8) > (usual >> 4) * _LEAST_SWING and size > _LEAST_FLOW:
+    elif back > (usual >> 4) * _LEAST_SWING and size > _LEAST_FLOW:
         state[_EXTREME] = flow
         state[_FALLING] = 1 - state[_FALLING]
         breaths += _HALF_CYCLE
@@ -97,7 +102,7 @@ def _count(state: ptr32, flow: int) -> int:
 
 @micropython.viper
 def _judge(state: ptr32, step: int) -> int:
-    """The gain. With no cut the verdict stands, so a method that comes back to a breath is stopped at once."""
+    """The gain. With no cut the verdict stands, so a return to the breath is stopped at once."""
     if step:
         vetoed = 0
         most = _MOST_BREATHS_TO_LIFT if state[_VETOED] else _MOST_BREATHS

@@ -103,9 +103,14 @@ def _score(found: ptr32, correlation: ptr32, scores: ptr32, shares: ptr32) -> in
             curve = ((3 * (b - c) + d - a) * part) >> 8
             curve = ((curve + 2 * a - 5 * b + 4 * c - d) * part) >> 8
             found[multiple] = b + (((curve + c - a) * part) >> 9)
+        # A rate that no heart has is only this one's harmonic, and takes nothing from it.
         faster = found[_HALF]
-        if period > 3 * _SHORTEST_PERIOD and found[_THIRD] > faster:
-            faster = found[_THIRD]
+        if faster > 0 and period <= 2 * _SHORTEST_PERIOD:
+            faster = 0
+        if period > 3 * _SHORTEST_PERIOD:
+            faster = faster if faster > found[_THIRD] else found[_THIRD]
+        elif faster < 0 and found[_THIRD] > found[_WHOLE] >> 1:  # it may be three halves of a beat: no bonus
+            faster = 0
         score = found[_WHOLE] + (found[_DOUBLE] >> 1) - faster // 5
         scores[i] = score * (256 - (period >> 8))  # between equals, the faster
         period += (period + 32) >> 6
