@@ -77,7 +77,7 @@ def converse(firmware):
 
 
 def fade_a_vetoed_cut(firmware):
-    """The runs below have no breath that the core takes for a heart, so flow vetoes nothing in them."""
+    """With the largest cuts, which the runs below don't reach."""
     veto, line = firmware.module("dsp.output.veto"), firmware.module("dsp.output.delay_line").DelayLine()
     for gain in 0, 1, veto._ONE - 1:
         for cuts, cut in (line.live_cuts, -FULL_SCALE), (line.cuts, FULL_SCALE):
@@ -114,5 +114,5 @@ def test_the_app_needs_no_long_integer_for_the_hosts_results(runs):
     for pes, method, results in runs[1]:
         core, expected = Core(), np.zeros(len(pes) * RESULT_FIELDS, np.int32)
         core.reset(method)
-        core.process(pes, len(pes), expected)
+        core.process_with_flow(pes, pes, len(pes), expected)  # the rig plays it on every input
         np.testing.assert_array_equal(results.ravel(), expected)
