@@ -45,9 +45,8 @@ def held_elastance(traces: Traces, flow: Flow, closure: Closure, onset: int) -> 
     ):
         return None
     rest = _rest(traces, onset)
-    left_in = traces.flags & HEART_LEFT_IN
-    if left_in[rest].any() and not left_in.all():  # there is a heart, and the rest is shorter than its beat
-        return None
+    if (traces.flags[rest] & HEART_LEFT_IN).any() and not (traces.flags & HEART_LEFT_IN).all():
+        return None  # there is a heart, and the rest is shorter than its beat
     volume_l = flow.volume[closure.start] - flow.volume[rest].mean()
     return (
         float((traces.pes[closure.plateau].mean() - traces.pes[rest].mean()) / volume_l)
